@@ -1,5 +1,7 @@
 """Tolerances, fixed offline from the size of the terms in each comparison."""
 
+import itertools
+
 import numpy as np
 
 from mpc_cert.arrays import Floats
@@ -20,6 +22,7 @@ _TIE_BREAK = {"double": 2.0**-29, "float": 2.0**-13}
 _ZERO = {"double": 2.0**-36, "float": 2.0**-17}
 _BOTH_MODES = {"double": 2.0**-36, "float": 2.0**-19}
 _CUT = {"double": 2.0**-39, "float": 2.0**-24}
+_LONGEST_LOGIC = 12  # binaries in a row whose values are worth enumerating
 
 
 def choose_tolerances(
@@ -49,6 +52,7 @@ def choose_tolerances(
     room = 4 * extra_guard
     # A big M must not buy a row more slack than the accuracy that is promised for it.
     promised = 0.25 * ACCURACY[precision] * (geometry.unit + np.abs(geometry.upper[:, 0]))
+    promised = np.maximum(promised, _clearance_of_logic(geometry, problem.binary) / 4)
     # Well above the guard, or a row that has just left the working set could seem to be violated again.
     wanted = _ROW[precision] * np.maximum(terms, distance / 4)
     row = np.clip(promised, 8 * DEFAULT_GUARD[precision] * terms, wanted) + room * size
@@ -71,6 +75,22 @@ def choose_tolerances(
         zero_length=_ZERO[precision],
         cut_margin=float(np.clip(ACCURACY[precision] / 8, least_margin, 32 * least_margin)),
     )
+
+
+def _clearance_of_logic(geometry: Geometry, binary: tuple[int, ...]) -> Floats:
+    """For a row of binaries alone, the least by which values of 0 and 1 can break it. Zero for other rows.
+
+    No tolerance below this changes an answer, and relaxations often rest exactly on such a row for every theta.
+    """
+    clearance = np.zeros(len(geometry.rows))
+    has_reals = np.delete(geometry.rows, binary, axis=1).any(axis=1) | geometry.upper[:, 1:].any(axis=1)
+    for row in np.flatnonzero(~has_reals):
+        terms = geometry.rows[row][geometry.rows[row] != 0]
+        if row >= len(binary) and len(terms) <= _LONGEST_LOGIC:
+            excess = np.array(list(itertools.product((0, 1), repeat=len(terms)))) @ terms - geometry.upper[row, 0]
+            excess = np.maximum(excess, -excess - geometry.width[row]) if row < len(geometry.width) else excess
+            clearance[row] = excess[excess > 1e-12 * np.abs(terms).sum()].min(initial=np.abs(terms).min())
+    return clearance
 
 
 def _test_shares(geometry: Geometry, precision: str) -> Floats:
