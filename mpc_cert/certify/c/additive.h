@@ -9,8 +9,9 @@
 
 #include "search.h"
 
-enum { RECENT = 128 }; /* how many steps back to look for a repeat */
-enum { MODELS = 2 };   /* how many of a piece's incumbents are tried as a bound on all the others */
+enum { RECENT = 128 };                     /* how many steps back to look for a repeat */
+enum { MODELS = 2 };                       /* how many of a piece's incumbents are tried as a bound on all the others */
+static const double WORTHWHILE_TRIM = 0.2; /* of a region's width; a smaller cut costs more than it saves */
 
 typedef struct piece {
     path at;
@@ -105,6 +106,29 @@ static const polytope *critical_region(engine *self, const piece *twins, const p
     return merged.region;
 }
 
+/* Twins often fill only a corner of their critical region. The planes that cut out the widest of them show where. */
+static void trim_to_twins(engine *self, path *merged, const piece *twins)
+{
+    const piece *widest = twins;
+    for (const piece *each = twins; each != NULL; each = each->next) {
+        widest = extent_of(each->at.region) > extent_of(widest->at.region) ? each : widest;
+    }
+    for (const mark *side = widest->at.marks; side != NULL; side = side->next) {
+        const affine outward = scaled(-1, side->plane, 0);
+        const interval range = range_of(merged->region, &outward, NULL);
+        const double limit = range.high - WORTHWHILE_TRIM * (range.high - range.low);
+        bool worthwhile = limit > 0;
+        self->work += merged->region->packs;
+        for (const piece *each = twins; worthwhile && each != NULL; each = each->next) {
+            worthwhile = range_of(each->at.region, &outward, NULL).high < limit;
+            self->work += each->at.region->packs;
+        }
+        if (worthwhile) {
+            hem_in(self, merged, twins, &outward);
+        }
+    }
+}
+
 /* How far above its cost the solver's cutoff may lie, once it has passed this incumbent. */
 static double headroom(const engine *self, const incumbent *best)
 {
@@ -176,8 +200,10 @@ static path merge_twins(engine *self, const piece *twins, const polytope *cell)
             same_region = same_region && each->at.region == merged.region;
             same_source = same_source && each->source == twins->source;
         }
-        merged.region =
-            same_region ? merged.region : critical_region(self, twins, same_source ? twins->source->at.region : cell);
+        if (!same_region) {
+            merged.region = critical_region(self, twins, same_source ? twins->source->at.region : cell);
+            trim_to_twins(self, &merged, twins);
+        }
         merged.unordered = true;
         merged.load = (load){0};
         merged.incumbents = same_source ? twins->source->at.incumbents : NULL;
@@ -209,15 +235,15 @@ static bool is_retrodden(engine *self, piece **trodden, path *at)
 }
 
 /* Follow one piece's relaxation. What closes becomes one of its parts. What is solved joins a group of twins. */
-static bool follow_relaxation(engine *self, piece *source, const attempt *try, piece **groups)
+static bool follow_relaxation(engine *self, piece *source, const attempt *trial, piece **groups)
 {
     const size_t base = self->stack.used;
     piece *trodden = NULL;
     emit(self, &source->at);
     while (self->stack.used > base) {
         path at = pop(self);
-        if (exceeds(self, at.cost, try->limits) || self->work > try->deadline ||
-            (try->until_clear_split && self->clear.seen)) {
+        if (exceeds(self, at.cost, trial->limits) || self->work > trial->deadline ||
+            (trial->until_clear_split && self->clear.seen)) {
             self->stack.used = base;
             return false;
         }
@@ -239,10 +265,10 @@ static bool follow_relaxation(engine *self, piece *source, const attempt *try, p
     return true;
 }
 
-static bool add_subtrees(engine *self, piece *pieces, const attempt *try);
+static bool add_subtrees(engine *self, piece *pieces, const attempt *trial);
 
 /* Branch on each group, and take the results to the end of both children. Each comes back as a part of its group. */
-static bool add_children(engine *self, piece *groups, const attempt *try)
+static bool add_children(engine *self, piece *groups, const attempt *trial)
 {
     piece *children = NULL;
     for (piece *group = groups; group != NULL; group = group->next) {
@@ -264,7 +290,7 @@ static bool add_children(engine *self, piece *groups, const attempt *try)
                 link = &each->next;
             }
         }
-        if (!add_subtrees(self, same_node, try) || !add_subtrees(self, same_node, try)) {
+        if (!add_subtrees(self, same_node, trial) || !add_subtrees(self, same_node, trial)) {
             return false;
         }
         for (const piece *each = same_node; each != NULL; each = each->next) {
@@ -286,7 +312,7 @@ static void end_like_group(engine *self, const piece *twin, const path *group, c
 }
 
 /* Take each piece to the end of its node's subtree or, if that is closed, of the next sibling's. */
-static bool add_subtrees(engine *self, piece *pieces, const attempt *try)
+static bool add_subtrees(engine *self, piece *pieces, const attempt *trial)
 {
     const arena_mark mark = self->memory.at;
     piece *groups = NULL;
@@ -294,15 +320,15 @@ static bool add_subtrees(engine *self, piece *pieces, const attempt *try)
         const bool between_nodes = each->at.phase == AT_CLOSED || each->at.phase == AT_RESTORE;
         each->floor = between_nodes ? each->at.pending->next : each->at.pending;
         each->parts = NULL;
-        if (!follow_relaxation(self, each, try, &groups)) {
+        if (!follow_relaxation(self, each, trial, &groups)) {
             return false;
         }
     }
     for (piece *group = groups; group != NULL; group = group->next) {
-        group->at = merge_twins(self, group->parts, try->cell);
+        group->at = merge_twins(self, group->parts, trial->cell);
         keep(self, &group->source, &group->at, NULL); /* collects the ends of the group's subtree */
     }
-    if (!add_children(self, groups, try)) {
+    if (!add_children(self, groups, trial)) {
         return false;
     }
     for (const piece *group = groups; group != NULL; group = group->next) {
@@ -328,26 +354,27 @@ static bool add_subtrees(engine *self, piece *pieces, const attempt *try)
         take_worst(self, &each->at, each->parts);
         each->at.phase = AT_CLOSED;
         each->at.pending = each->floor;
-        within = within && !exceeds(self, each->at.cost, try->limits);
+        within = within && !exceeds(self, each->at.cost, trial->limits);
     }
     self->memory.at = mark;
     return within;
 }
 
 /* Bound all that is left of a path. On success its cost, and whether it may have a solution, are in `at`. */
-static bool add_up(engine *self, path *at, const attempt *try)
+static bool add_up(engine *self, path *at, const attempt *trial)
 {
     const arena_mark mark = self->memory.at;
     piece rest = {.at = *at};
     bool within = true;
     rest.at.exact_dominance = false;
     rest.at.conditions = NULL;
+    rest.at.marks = NULL;
     self->clear.seen = self->undecided_cut = false;
     arena_clear(self->for_incumbents = &self->lasting);
     while (within && rest.at.phase != AT_END && !(rest.at.phase == AT_CLOSED && rest.at.pending == NULL)) {
-        within = add_subtrees(self, &rest, try);
+        within = add_subtrees(self, &rest, trial);
     }
-    within = within && !exceeds(self, rest.at.cost, try->limits);
+    within = within && !exceeds(self, rest.at.cost, trial->limits);
     if (within) {
         memcpy(at->cost, rest.at.cost, sizeof at->cost);
         at->blurred = rest.at.blurred || rest.at.incumbents != NULL;

@@ -54,22 +54,16 @@ static verdict add_within_target(engine *self, path *at)
         const bool eased = at->thin && self->task->sliver_targets[i] > self->targets[i];
         limits[i] = eased ? self->task->sliver_targets[i] : self->targets[i];
     }
-    const attempt
-    try
-        = {at->region, limits, start + budget, false};
-    const bool settled = add_up(self, at, &try);
+    const attempt trial = {at->region, limits, start + budget, false};
+    const bool settled = add_up(self, at, &trial);
     if (settled) {
         const bool easy = 4 * (self->work - start) < budget && 4 * at->cost[0] < 3 * self->targets[0];
         self->promising_halvings = at->cell_halvings - (easy ? 2 : 1);
         write_region(self, at, at->thin ? REGION_SLIVER : REGION_MERGED);
         return SETTLED;
     }
-    self->promising_halvings = self->work >
-    try
-        .deadline ? at->cell_halvings + 3 : self->promising_halvings;
-    return self->work >
-    try
-        .deadline ? TOO_LONG : TOO_HIGH;
+    self->promising_halvings = self->work > trial.deadline ? at->cell_halvings + 3 : self->promising_halvings;
+    return self->work > trial.deadline ? TOO_LONG : TOO_HIGH;
 }
 
 static int emit_halves(engine *self, const path *at)
@@ -114,10 +108,8 @@ static void divide_sliver(engine *self, path *at)
 {
     static const int64_t unlimited[MAX_MEASURES] = {INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX};
     path whole = *at;
-    const attempt
-    try
-        = {at->region, unlimited, self->work + LAST_RESORT_BUDGET, true};
-    const bool finished = add_up(self, &whole, &try);
+    const attempt trial = {at->region, unlimited, self->work + LAST_RESORT_BUDGET, true};
+    const bool finished = add_up(self, &whole, &trial);
     int count = 0;
     if (self->clear.seen) {
         const split clear = self->clear;
