@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpc_cert.arrays import Ints
+from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.costs import Prices
 from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.kernel import Engine, Output, Task
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Kind, Tree
-from mpc_cert.certify.witnesses import Best, finished_runs
+from mpc_cert.certify.witnesses import Best, finished_runs, improved
 from mpc_cert.problem.solver_data import SolverData
 
 _CANDIDATES = 256  # regions tried as witnesses, for each measure and job
+_FLOPS_PER_WORK = 35  # what the host solver does in the time of one unit of the kernel's work
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +30,15 @@ class Setup:
     data: SolverData
     slices: Slices
     measures: Mapping[str, Prices]
+    samples: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """How to run a task. Finished subtrees of at most `grain` regions are merged."""
+    """How to run a task. Finished subtrees of at most `grain` regions are merged.
+
+    The search for witnesses afterwards takes about `search_share` times as long as the task did.
+    """
 
     best: Best
     targets: Ints
@@ -41,6 +46,7 @@ class Order:
     budget: int
     may_add: bool
     grain: int
+    search_share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +97,18 @@ def run_job(setup: Setup, task: Task, order: Order) -> Result:
     tree, moved = grown.compacted(grain=order.grain)
     return Result(
         tree=Tree.join([tree]),  # leaves the cached indices behind
-        rest=replace(task, path_start=output.path_start, paths=output.paths),
+        rest=replace(
+            task, path_start=output.path_start, paths=output.paths, promising_halvings=output.promising_halvings
+        ),
         open_nodes=moved[np.flatnonzero(grown.kind == Kind.OPEN)],
-        best=_find_witnesses(setup, task, output, order.best),
+        best=_find_witnesses(setup, task, output, order),
         work=output.work,
         sliver_work=output.sliver_work,
     )
 
 
-def _find_witnesses(setup: Setup, task: Task, output: Output, best: Best) -> Best:
+def _find_witnesses(setup: Setup, task: Task, output: Output, order: Order) -> Best:
+    best = order.best
     for measure in range(len(best.counts)):
         higher = np.flatnonzero(output.costs[:, measure] > best.counts[measure])
         higher = higher[np.argsort(-output.costs[higher, measure], kind="stable")]
@@ -107,4 +116,9 @@ def _find_witnesses(setup: Setup, task: Task, output: Output, best: Best) -> Bes
         spread = higher[_CANDIDATES :: 1 + len(higher) // _CANDIDATES]
         thetas = setup.slices.thetas(task.slice, output.points[np.concatenate([higher[:_CANDIDATES], spread])])
         best = best.including(*finished_runs(_tools.solver, setup.data, thetas))
-    return best
+    flops = order.search_share * _FLOPS_PER_WORK * output.work
+    if flops == 0:
+        return best
+    worst = np.argsort(-output.costs[:, 0], kind="stable")[:_CANDIDATES]
+    suspects, rng = setup.slices.thetas(task.slice, output.points[worst]), np.random.default_rng(output.work)
+    return improved(_tools.solver, setup.data, best, (suspects, rng.permutation(setup.samples)), flops=flops, rng=rng)

@@ -36,6 +36,7 @@ class Task:
     path_start: Ints
     paths: Ints
     exact_dominance: bool
+    promising_halvings: int = 0
 
     @staticmethod
     def whole(which: int, planes: Floats, *, exact_dominance: bool) -> "Task":
@@ -58,6 +59,7 @@ class Output:
     visits: NDArray[np.uint64]
     work: int
     sliver_work: int
+    promising_halvings: int
 
 
 class Engine:
@@ -156,6 +158,7 @@ class Engine:
             "paths": _buffer(ffi, task.paths, np.uint16),
             "exact_dominance": task.exact_dominance,
             "may_add": may_add,
+            "promising_halvings": task.promising_halvings,
             "targets": _buffer(ffi, limits, np.int64),
             "sliver_targets": _buffer(ffi, limits if sliver_targets is None else sliver_targets, np.int64),
             "witness": witness,
@@ -184,6 +187,7 @@ class Engine:
             visits=read(out.visits, np.uint64, out.n_visits, 2),
             work=out.work,
             sliver_work=out.sliver_work,
+            promising_halvings=out.promising_halvings,
         )
 
     def bands(self, members: Ints, point: Floats) -> tuple[Floats, Floats]:

@@ -24,6 +24,7 @@ from mpc_cert.problem.archive import Arrays
 _TREE_BYTES = {"partition": 400 << 20, "auto": 40 << 20, "bound": 16 << 20}
 _FIRST_BUDGET, _LAST_BUDGET = 400_000, 12_000_000
 _SLIVER_WORK, _SLIVER_EASE = 20_000_000, 0.025  # and for each doubling of that work
+_SEARCH_WORK, _LEAST_SEARCH_SHARE = 100_000_000, 0.02
 _PARTITION_WORK = 100_000_000  # what `auto` spends before it settles for bounds
 _RESTART_WORK = 500_000_000  # and before it starts over with them
 
@@ -78,6 +79,13 @@ class Ledger:
     def may_add(self) -> bool:
         return self.method == "bound" or (self.method == "auto" and self.work > _PARTITION_WORK)
 
+    @property
+    def search_share(self) -> float:
+        """A higher witness eases every cell still to come, so a run that proves to be long searches early."""
+        if self.gap == 0 or self.work < _SEARCH_WORK / 2:
+            return 0.0
+        return max(_SEARCH_WORK / self.work, _LEAST_SEARCH_SHARE)
+
     def tree(self) -> Tree:
         tree = Tree.join(self.parts)
         for nodes in self.closed:
@@ -100,6 +108,7 @@ class Ledger:
             budget=min(_FIRST_BUDGET + self.work // 64, _LAST_BUDGET),
             may_add=self.may_add,
             grain=self.grain,
+            search_share=self.search_share,
         )
         started = tuple((job, order) for job in reversed(self.waiting[-count:]))
         return replace(self, waiting=self.waiting[:-count], running=self.running + started)
@@ -157,7 +166,9 @@ class Ledger:
             },
             "best": _listed(self.best),
             "highest": self.highest.tolist(),
-            "jobs": [[job.task.slice, len(job.anchors), len(job.task.paths)] for job in jobs],
+            "jobs": [
+                [job.task.slice, job.task.promising_halvings, len(job.anchors), len(job.task.paths)] for job in jobs
+            ],
             "orders": [
                 [
                     _listed(order.best),
@@ -166,6 +177,7 @@ class Ledger:
                     order.budget,
                     order.may_add,
                     order.grain,
+                    order.search_share,
                 ]
                 for _, order in self.running
             ],
@@ -184,11 +196,11 @@ class Ledger:
         if header["key"] != setup.key:
             return None
         jobs, first_path, first_step = [], 0, 0
-        for which, n_paths, n_steps in header["jobs"]:
+        for which, halvings, n_paths, n_steps in header["jobs"]:
             paths = slice(first_path, first_path := first_path + n_paths)
             steps = arrays["paths"][first_step : (first_step := first_step + n_steps)].astype(np.int64)
             starts = np.concatenate([[0], arrays["path_ends"][paths]])
-            task = Task(which, setup.slices.facets[which], starts, steps, exact_dominance=self.gap == 0)
+            task = Task(which, setup.slices.facets[which], starts, steps, self.gap == 0, halvings)
             jobs.append(Job(task, arrays["anchors"][paths]))
         orders = [
             Order(_best(best), np.array(usual), np.array(eased), *rest)

@@ -75,9 +75,9 @@ def prove(
         raise ProofError("no bound was proved: the solver did not finish at any sample of the parameter set")
     data, rounding = with_measured_guard(data, sampled, costs[:, 0])
     run = {"solver": fingerprint_of(data), "method": method, "gap": gap, "measures": list(measures)}
-    setup = Setup(digest_of(run, {"prices": price_table(data, measures)[1]}), data, slices, measures)
+    setup = Setup(digest_of(run, {"prices": price_table(data, measures)[1]}), data, slices, measures, samples)
     ledger = Ledger.start(setup, first_witnesses(solver, data, costs, sampled), method=method, gap=gap)
-    driver = _Driver(setup, ledger, samples, None if checkpoint is None else Path(checkpoint), progress, started)
+    driver = _Driver(setup, ledger, None if checkpoint is None else Path(checkpoint), progress, started)
     with executor_for(workers, scheduler) as executor:
         driver.run(executor, started + (math.inf if time_limit is None else time_limit))
 
@@ -108,13 +108,12 @@ class _Driver:
         self,
         setup: Setup,
         ledger: Ledger,
-        samples: Floats,
         checkpoint: Path | None,
         progress: Callable[[Progress], None] | None,
         started: float,
     ) -> None:
         self._setup, self._checkpoint, self._progress = setup, checkpoint, progress
-        self._samples = setup.slices.locate(samples)
+        self._samples = setup.slices.locate(setup.samples)
         resumed = ledger.resumed(checkpoint, setup) if checkpoint is not None and checkpoint.exists() else None
         self.ledger, earlier = resumed or (ledger, 0.0)
         self._origin = started - earlier

@@ -1,11 +1,12 @@
 """Witnesses: runs of the real solver, which show how much of a bound is attained."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.climbing import climb
+from mpc_cert.certify.climbing import breed, climb
 from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.kernel import vertices_of
 from mpc_cert.certify.slices import Slices
@@ -15,6 +16,7 @@ from mpc_cert.problem.status import Status
 
 SEARCH_FLOPS = 2e8  # what one search may spend in the solver
 _LAST_REGIONS = 200
+_LEAST_FLOPS = 20_000  # what a trial costs in Python alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,27 @@ def first_witnesses(solver: HostSolver, data: SolverData, costs: Ints, samples: 
     evaluations = int(min(max(SEARCH_FLOPS / costs[:, 2].max(), 100), costs[:, 0].max() ** 2 / 8 + 100))
     best = Best(costs.max(axis=0), samples[costs.argmax(axis=0)])
     return best.including(*_climbed(solver, data, samples, costs[:, 0], evaluations))
+
+
+def improved(
+    solver: HostSolver,
+    data: SolverData,
+    best: Best,
+    starts: Iterable[Floats],
+    *,
+    flops: float,
+    rng: np.random.Generator,
+) -> Best:
+    """Spend about `flops` on finding more iterations, from the witnesses so far and the first of each of `starts`."""
+    parameters, evaluations = data.problem.parameters, int(flops / max(int(best.counts[2]), _LEAST_FLOPS))
+    fresh = evaluations // 8
+    if fresh == 0:
+        return best
+    costs, thetas = finished_runs(solver, data, np.vstack([best.thetas, *(each[:fresh] for each in starts)]))
+    fittest = breed(
+        lambda at: solver.solve(at).iterations, parameters, thetas, costs[:, 0], evaluations=6 * fresh, rng=rng
+    )
+    return best.including(*finished_runs(solver, data, fittest[:3]))
 
 
 def last_witnesses(solver: HostSolver, data: SolverData, slices: Slices, tree: Tree, best: Best, gap: float) -> Best:

@@ -132,7 +132,8 @@ const char *kernel_run(engine *self, const kernel_task *task, kernel_output *out
     self->task = task;
     self->for_incumbents = &self->memory;
     self->work = self->sliver_work = self->clips = 0;
-    self->promising_halvings = self->paths_resumed = 0;
+    self->promising_halvings = task->promising_halvings;
+    self->paths_resumed = 0;
     memcpy(self->targets, task->targets, sizeof(int64_t) * (size_t)self->problem.n_measures);
     APPEND(&self->path_start, int32_t, 0);
     walk(self);
@@ -145,6 +146,7 @@ const char *kernel_run(engine *self, const kernel_task *task, kernel_output *out
         .n_visits = LENGTH(&self->visits, uint64_t) / 2,
         .work = self->work,
         .sliver_work = self->sliver_work,
+        .promising_halvings = self->promising_halvings,
         .parent = (const int32_t *)self->parent.data,
         .kind = (const uint8_t *)self->kind.data,
         .planes = (const double *)self->planes.data,

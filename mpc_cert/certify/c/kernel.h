@@ -40,6 +40,7 @@ typedef struct {
     const uint16_t *paths;         /* each lists the outcome taken at every split, down to where work resumes */
     int32_t exact_dominance;       /* follow both sides of a quadratic boundary */
     int32_t may_add;               /* accept a region on a bound that adds up the subtrees still to come */
+    int32_t promising_halvings;    /* cells halved less often than this are too large to try that on */
     const int64_t *targets;        /* for each measure, the count that is good enough */
     const int64_t *sliver_targets; /* the same for slivers, if higher */
     int64_t witness;               /* the most iterations seen, which sets the budget of an additive bound */
@@ -55,6 +56,7 @@ enum { REGION_FEASIBLE = 1, REGION_EXACT = 2, REGION_MERGED = 4, REGION_SLIVER =
  * owns the k-th entry of that kind's arrays. They stay valid until the engine's next call. */
 typedef struct {
     int64_t n_nodes, n_planes, n_conditions, n_regions, n_open, n_visits, work, sliver_work;
+    int32_t promising_halvings; /* for the task that takes up the open paths */
     const int32_t *parent;
     const uint8_t *kind;
     const double *planes, *conditions, *points;
