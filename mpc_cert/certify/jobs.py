@@ -12,7 +12,7 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.costs import Prices
 from mpc_cert.certify.host_solver import HostSolver
-from mpc_cert.certify.kernel import Engine, Output, Task
+from mpc_cert.certify.kernel import Alarm, Engine, Output, Task
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Kind, Tree
 from mpc_cert.certify.witnesses import Best, finished_runs, improved
@@ -70,7 +70,7 @@ class _Tools(threading.local):
 _tools = _Tools()
 
 
-def run_job(setup: Setup, task: Task, order: Order) -> Result:
+def run_job(setup: Setup, task: Task, order: Order, alarm: Alarm) -> Result:
     if _tools.key != (setup.key, task.slice):
         _tools.engine = Engine(setup.data, setup.slices, task.slice, setup.measures)
         _tools.solver = HostSolver(setup.data, setup.measures)
@@ -82,6 +82,7 @@ def run_job(setup: Setup, task: Task, order: Order) -> Result:
         witness=int(order.best.counts[0]),
         budget=order.budget,
         may_add=order.may_add,
+        alarm=alarm,
     )
     roots = len(task.path_start) - 1
     parent = np.where(output.parent < 0, -1 - output.parent, output.parent + roots)

@@ -1,5 +1,6 @@
 """The bridge to the certifier's C kernel."""
 
+import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -60,6 +61,16 @@ class Output:
     work: int
     sliver_work: int
     promising_halvings: int
+
+
+class Alarm:
+    """Once rung, it ends the tasks of this process that were given it."""
+
+    def __init__(self) -> None:
+        self.flag = np.zeros(1, dtype=np.int32)
+
+    def ring(self) -> None:
+        self.flag[0] = 1
 
 
 class Engine:
@@ -147,6 +158,7 @@ class Engine:
         may_add: bool = False,
         focus: Floats | None = None,
         failing_clip: int = 0,
+        alarm: Alarm | None = None,
     ) -> Output:
         ffi, terms = self._ffi, self._dimension + 1
         limits = np.full(self._n_measures, NO_TARGET) if targets is None else targets
@@ -163,6 +175,7 @@ class Engine:
             "sliver_targets": _buffer(ffi, limits if sliver_targets is None else sliver_targets, np.int64),
             "witness": witness,
             "budget": budget,
+            "abandoned": _buffer(ffi, (alarm or Alarm()).flag, np.int32),
             "focus": ffi.NULL if focus is None else _buffer(ffi, focus, np.float64),
             "failing_clip": failing_clip,
         }
@@ -201,6 +214,12 @@ class Engine:
     def _raise_on(self, failure: Any) -> None:
         if failure != self._ffi.NULL:
             raise ProofError(f"no bound was proved: {self._ffi.string(failure).decode()}")
+
+
+@cache
+def kernel_version() -> str:
+    """Paths name the same regions only under the same kernel."""
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(SOURCES.glob("*.[ch]")))).hexdigest()
 
 
 def _gauges(excess: Floats) -> Floats:

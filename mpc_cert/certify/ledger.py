@@ -20,6 +20,8 @@ from mpc_cert.certify.witnesses import Best
 from mpc_cert.output import write_file
 from mpc_cert.problem.archive import Arrays
 
+CHECKPOINT_LAYOUT = 2
+
 # When the tree outgrows this many bytes, neighbouring regions are merged.
 _TREE_BYTES = {"partition": 400 << 20, "auto": 40 << 20, "bound": 16 << 20}
 _FIRST_BUDGET, _LAST_BUDGET = 400_000, 12_000_000
@@ -76,13 +78,17 @@ class Ledger:
         return min(8 + self.jobs_done // 8, 512)
 
     @property
+    def is_finished(self) -> bool:
+        return not (self.waiting or self.running)
+
+    @property
     def may_add(self) -> bool:
         return self.method == "bound" or (self.method == "auto" and self.work > _PARTITION_WORK)
 
     @property
     def search_share(self) -> float:
         """A higher witness eases every cell still to come, so a run that proves to be long searches early."""
-        if self.gap == 0 or self.work < _SEARCH_WORK / 2:
+        if self.gap in (0, np.inf) or self.work < _SEARCH_WORK / 2:
             return 0.0
         return max(_SEARCH_WORK / self.work, _LEAST_SEARCH_SHARE)
 
@@ -133,7 +139,7 @@ class Ledger:
             work=self.work + result.work,
             sliver_work=self.sliver_work + result.sliver_work,
         )
-        is_long = self.work <= _RESTART_WORK < ledger.work and bool(ledger.waiting or ledger.running)
+        is_long = self.work <= _RESTART_WORK < ledger.work and not ledger.is_finished
         if is_long and self.method == "auto" and self.gap > 0:
             # The shards of an unfinished partition make poor cells, so only its witnesses are worth keeping.
             return replace(Ledger.start(setup, ledger.best, method=self.method, gap=self.gap), work=ledger.work)

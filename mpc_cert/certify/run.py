@@ -16,8 +16,8 @@ from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.costs import Prices, price_table, standard_measures
 from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.jobs import Result, Setup, run_job
-from mpc_cert.certify.kernel import load_kernel
-from mpc_cert.certify.ledger import Ledger
+from mpc_cert.certify.kernel import Alarm, kernel_version, load_kernel
+from mpc_cert.certify.ledger import CHECKPOINT_LAYOUT, Ledger
 from mpc_cert.certify.rounding import with_measured_guard
 from mpc_cert.certify.slices import slices_of
 from mpc_cert.certify.tree import STILL_OPEN, Flag, Tree, load_walker
@@ -75,6 +75,7 @@ def prove(
         raise ProofError("no bound was proved: the solver did not finish at any sample of the parameter set")
     data, rounding = with_measured_guard(data, sampled, costs[:, 0])
     run = {"solver": fingerprint_of(data), "method": method, "gap": gap, "measures": list(measures)}
+    run |= {"kernel": kernel_version(), "layout": CHECKPOINT_LAYOUT}
     setup = Setup(digest_of(run, {"prices": price_table(data, measures)[1]}), data, slices, measures, samples)
     ledger = Ledger.start(setup, first_witnesses(solver, data, costs, sampled), method=method, gap=gap)
     driver = _Driver(setup, ledger, None if checkpoint is None else Path(checkpoint), progress, started)
@@ -83,7 +84,7 @@ def prove(
 
     ledger = driver.ledger
     tree, _ = ledger.tree().compacted()
-    best = last_witnesses(solver, data, slices, tree, ledger.best, gap)
+    best = last_witnesses(solver, data, slices, tree, ledger.best, gap) if ledger.is_finished else ledger.best
     witnesses = zip(measures, best.counts.tolist(), best.thetas.tolist(), strict=True)
     certificate = Certificate(
         data=data,
@@ -124,18 +125,19 @@ class _Driver:
 
     def share(self, tree: Tree) -> float:
         """The part of the samples that lie in no open part. Short of a proof it never reads as all of them."""
-        if not (self.ledger.waiting or self.ledger.running):
+        if self.ledger.is_finished:
             return 1.0
         return min(float((tree.locate(*self._samples) != STILL_OPEN).mean()), 0.999)
 
     def run(self, executor: Executor, deadline: float) -> None:
         futures: deque[Future[Result]] = deque()
+        alarm = Alarm()
         report, save = _Every(0.5, self._report), _Every(2.0, self._save)
         try:
             while time.perf_counter() < deadline:
                 self.ledger = self.ledger.issuing()
                 for job, order in self.ledger.running[len(futures) :]:
-                    futures.append(executor.submit(run_job, self._setup, job.task, order))
+                    futures.append(executor.submit(run_job, self._setup, job.task, order, alarm))
                 if not futures:
                     break
                 if wait([futures[0]], timeout=0.2).done:
@@ -147,7 +149,9 @@ class _Driver:
         except KeyboardInterrupt:
             self._save()
             raise
-        if self.ledger.waiting or self.ledger.running:
+        finally:
+            alarm.ring()
+        if not self.ledger.is_finished:
             self._save()
         elif self._checkpoint is not None:
             self._checkpoint.unlink(missing_ok=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.kernel import vertices_of
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Tree
+from mpc_cert.errors import ProofError
 from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.problem.status import Status
 
@@ -70,9 +72,7 @@ def improved(
     if fresh == 0:
         return best
     costs, thetas = finished_runs(solver, data, np.vstack([best.thetas, *(each[:fresh] for each in starts)]))
-    fittest = breed(
-        lambda at: solver.solve(at).iterations, parameters, thetas, costs[:, 0], evaluations=6 * fresh, rng=rng
-    )
+    fittest = breed(partial(_iterations_at, solver), parameters, thetas, costs[:, 0], evaluations=6 * fresh, rng=rng)
     return best.including(*finished_runs(solver, data, fittest[:3]))
 
 
@@ -99,7 +99,15 @@ def _climbed(
     solver: HostSolver, data: SolverData, starts: Floats, counts: Ints, evaluations: int
 ) -> tuple[Ints, Floats]:
     parameters, rng = data.problem.parameters, np.random.default_rng(0)
-    summits, _ = climb(
-        lambda at: solver.solve(at).iterations, parameters, starts, counts, evaluations=evaluations, rng=rng
-    )
+    summits, _ = climb(partial(_iterations_at, solver), parameters, starts, counts, evaluations=evaluations, rng=rng)
     return finished_runs(solver, data, summits)
+
+
+def _iterations_at(solver: HostSolver, thetas: Floats) -> Ints:
+    runs = solver.solve(thetas)
+    if (endless := runs.status == Status.BOUND_REACHED).any():
+        raise ProofError(
+            f"no bound was proved: at theta = {thetas[endless][0].tolist()} the solver has not finished after "
+            f"{runs.iterations[endless][0]} iterations"
+        )
+    return runs.iterations

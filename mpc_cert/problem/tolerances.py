@@ -52,10 +52,12 @@ def choose_tolerances(
     room = 4 * extra_guard
     # A big M must not buy a row more slack than the accuracy that is promised for it.
     promised = 0.25 * ACCURACY[precision] * (geometry.unit + np.abs(geometry.upper[:, 0]))
-    promised = np.maximum(promised, _clearance_of_logic(geometry, problem.binary) / 4)
     # Well above the guard, or a row that has just left the working set could seem to be violated again.
     wanted = _ROW[precision] * np.maximum(terms, distance / 4)
-    row = np.clip(promised, 8 * DEFAULT_GUARD[precision] * terms, wanted) + room * size
+    least, spread = 8 * DEFAULT_GUARD[precision] * terms, 1 + stagger(count) / 2
+    row = (np.clip(promised, least, wanted) + room * size) * spread
+    harmless = _clearance_of_logic(geometry, problem.binary, row) / 4
+    row = (np.clip(np.maximum(promised, harmless), least, wanted) + room * size) * spread
     test_size = (1 + parameters.size / 2) * np.abs(geometry.test) @ reach
     test = _test_shares(geometry, precision) * test_size + room * test_size
     # A margin above the rounding of a cost lets the certifier count on a tie being cut.
@@ -68,7 +70,7 @@ def choose_tolerances(
         gain=gain,
         distance=distance,
         test_size=test_size,
-        row=row * (1 + stagger(count) / 2),
+        row=row,
         tie_break=(_TIE_BREAK[precision] * distance + room * size) * (1 + stagger(count)),
         test=test,
         zero_pivot=_ZERO[precision],
@@ -77,20 +79,23 @@ def choose_tolerances(
     )
 
 
-def _clearance_of_logic(geometry: Geometry, binary: tuple[int, ...]) -> Floats:
+def _clearance_of_logic(geometry: Geometry, binary: tuple[int, ...], tolerance: Floats) -> Floats:
     """For a row of binaries alone, the least by which values of 0 and 1 can break it. Zero for other rows.
 
     No tolerance below this changes an answer, and relaxations often rest exactly on such a row for every theta.
+    A fixed binary may be off by its own `tolerance`, which uses up some of the clearance.
     """
     clearance = np.zeros(len(geometry.rows))
+    bounds = np.abs(geometry.rows[: len(binary)])
+    play = (tolerance[: len(binary)] / bounds.sum(axis=1)) @ (bounds > 0)
     has_reals = np.delete(geometry.rows, binary, axis=1).any(axis=1) | geometry.upper[:, 1:].any(axis=1)
     for row in np.flatnonzero(~has_reals):
         terms = geometry.rows[row][geometry.rows[row] != 0]
-        if row >= len(binary) and len(terms) <= _LONGEST_LOGIC:
+        if row >= len(binary) and 0 < len(terms) <= _LONGEST_LOGIC:
             excess = np.array(list(itertools.product((0, 1), repeat=len(terms)))) @ terms - geometry.upper[row, 0]
             excess = np.maximum(excess, -excess - geometry.width[row]) if row < len(geometry.width) else excess
             clearance[row] = excess[excess > 1e-12 * np.abs(terms).sum()].min(initial=np.abs(terms).min())
-    return clearance
+    return np.maximum(clearance - np.abs(geometry.rows) @ play, 0)
 
 
 def _test_shares(geometry: Geometry, precision: str) -> Floats:

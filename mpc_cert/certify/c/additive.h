@@ -10,8 +10,10 @@
 #include "search.h"
 
 enum { RECENT = 128 };                     /* how many steps back to look for a repeat */
+enum { CROWD = 32, CROWDING = 2 };   /* so many paths of one relaxation are merged on the way */
 enum { MODELS = 2 };                       /* how many of a piece's incumbents are tried as a bound on all the others */
 static const double WORTHWHILE_TRIM = 0.2; /* of a region's width; a smaller cut costs more than it saves */
+#define ATTEMPT_BYTES (MAX_ARENA_BYTES / 4 * 3)
 
 typedef struct piece {
     path at;
@@ -42,6 +44,7 @@ static piece *keep(engine *self, piece **list, const path *at, piece *source)
 {
     piece *made = TAKE(&self->memory, piece, 1);
     *made = (piece){*at, *list, source, NULL, NULL};
+    made->at.region = lasting_copy(&self->memory, at->region);
     return *list = made;
 }
 
@@ -76,9 +79,13 @@ static void hem_in(engine *self, path *merged, const piece *twins, const affine 
         self->work += each->at.region->packs;
     }
     const affine plane = scaled(-1, function, most + 0x1p-50 * magnitude(function));
-    const polytope *part = intersect(&self->memory, &self->scratch, merged->region, &plane, 0);
-    self->work += part == merged->region ? 0 : 2 * merged->region->size;
-    merged->region = part != NULL ? part : merged->region;
+    const arena_mark mark = self->scratch.at;
+    lanes *values = TAKE(&self->scratch, lanes, merged->region->packs);
+    const interval range = range_of(merged->region, &plane, values);
+    if (range.low < 0 && range.high >= 0) {
+        merged->region = clipped(self, merged->region, (const double *)values);
+    }
+    self->scratch.at = mark;
 }
 
 /* The critical region of the twins' working set within the cell, widened just enough to hold them all. */
@@ -190,7 +197,20 @@ static void take_worst(engine *self, path *at, const piece *pieces)
     }
 }
 
-/* One path for all that ended on a working set. */
+/* Make `merged` as far into its relaxation as any twin, with the past of each as an alternative. */
+static void merge_pasts(engine *self, path *merged, const piece *twins)
+{
+    merged->visited = NULL;
+    for (const piece *each = twins; each != NULL; each = each->next) {
+        const visit *last = each->at.visited;
+        visit *past = TAKE(&self->memory, visit, 1);
+        *past = (visit){last ? last->next : NULL, merged->visited, last ? last->hash : 0};
+        merged->visited = past;
+        merged->node_steps = each->at.node_steps > merged->node_steps ? each->at.node_steps : merged->node_steps;
+    }
+}
+
+/* One path for all that have reached a working set. */
 static path merge_twins(engine *self, const piece *twins, const polytope *cell)
 {
     path merged = twins->at;
@@ -203,19 +223,65 @@ static path merge_twins(engine *self, const piece *twins, const polytope *cell)
         if (!same_region) {
             merged.region = critical_region(self, twins, same_source ? twins->source->at.region : cell);
             trim_to_twins(self, &merged, twins);
+            merged.region = lasting_copy(&self->memory, merged.region);
+            arena_clear(&self->drafts);
         }
         merged.unordered = true;
         merged.load = (load){0};
         merged.incumbents = same_source ? twins->source->at.incumbents : NULL;
         take_worst(self, &merged, twins);
+        if (merged.phase == AT_SCAN) {
+            merge_pasts(self, &merged, twins);
+        }
     }
     return merged;
+}
+
+/* Sort paths into groups of twins, which are put in front of `groups`. This uses up their list. */
+static void group_twins(engine *self, piece *paths, piece **groups)
+{
+    size_t slots = 1;
+    for (const piece *each = paths; each != NULL; each = each->next) {
+        slots += 2;
+    }
+    const arena_mark mark = self->scratch.at;
+    piece **table = memset(TAKE(&self->scratch, piece *, slots), 0, slots * sizeof(piece *));
+    for (piece *each = paths, *next; each != NULL; each = next) {
+        size_t slot = each->at.set.hash % slots;
+        while (table[slot] != NULL && !same_iterate(&table[slot]->at, &each->at)) {
+            slot = (slot + 1) % slots;
+        }
+        piece *group = table[slot] = table[slot] != NULL ? table[slot] : keep(self, groups, &each->at, NULL);
+        next = each->next;
+        each->next = group->parts;
+        group->parts = each;
+    }
+    self->work += (int64_t)slots;
+    self->scratch.at = mark;
+}
+
+/* Rows can enter in very many orders on the way to a few working sets. Merging those paths early costs tightness,
+ * so it waits until there are many, and many of them twins. */
+static bool is_crowd(engine *self, const piece *paths)
+{
+    enum { WORDS = 256 };
+    uint64_t seen[WORDS] = {0};
+    int count = 0, distinct = 0;
+    for (const piece *each = paths; each != NULL; each = each->next, count++) {
+        uint64_t *word = &seen[each->at.set.hash / 64 % WORDS];
+        const uint64_t bit = (uint64_t)1 << each->at.set.hash % 64;
+        distinct += !(*word & bit);
+        *word |= bit;
+    }
+    self->work += count;
+    return count >= CROWD && count >= CROWDING * distinct;
 }
 
 /* Whether an earlier path passed through this very state on this very region, at no lower cost. */
 static bool is_retrodden(engine *self, piece **trodden, path *at)
 {
     int looked = 0;
+    at->region = lasting_copy(&self->memory, at->region);
     for (piece *each = *trodden; each != NULL && looked++ < RECENT; each = each->next) {
         const path *other = &each->at;
         if (other->region == at->region && other->visited == at->visited && same_iterate(other, at) &&
@@ -234,16 +300,22 @@ static bool is_retrodden(engine *self, piece **trodden, path *at)
     return false;
 }
 
-/* Follow one piece's relaxation. What closes becomes one of its parts. What is solved joins a group of twins. */
-static bool follow_relaxation(engine *self, piece *source, const attempt *trial, piece **groups)
+/* Where the paths of a node's pieces have got to. */
+typedef struct {
+    piece *scanning, *solved;
+} frontier;
+
+/* Follow the paths on the stack above `base` as far as their next scan. What closes becomes a part of `source`. */
+static bool follow_to_scan(engine *self, size_t base, piece *source, const attempt *trial, frontier *reached)
 {
-    const size_t base = self->stack.used;
     piece *trodden = NULL;
-    emit(self, &source->at);
     while (self->stack.used > base) {
         path at = pop(self);
-        if (exceeds(self, at.cost, trial->limits) || self->work > trial->deadline ||
-            (trial->until_clear_split && self->clear.seen)) {
+        /* Merged paths can go round in circles where no single one would. */
+        const bool circles = 2 * at.node_steps > longest_relaxation(&self->problem);
+        self->ran_out = self->work > trial->deadline || self->memory.at.used > ATTEMPT_BYTES;
+        if (exceeds(self, at.cost, trial->limits) || self->ran_out ||
+            (trial->until_clear_split ? self->clear.seen : circles)) {
             self->stack.used = base;
             return false;
         }
@@ -251,15 +323,36 @@ static bool follow_relaxation(engine *self, piece *source, const attempt *trial,
             advance(self, &at);
         } else if (at.phase == AT_END || (at.phase == AT_CLOSED && at.pending == source->floor)) {
             keep(self, &source->parts, &at, source);
-        } else if (at.phase == AT_CHOICE) {
-            piece *group = *groups;
-            while (group != NULL && !same_iterate(&group->at, &at)) {
-                group = group->next;
-                self->work++;
-            }
-            keep(self, &(group != NULL ? group : keep(self, groups, &at, NULL))->parts, &at, source);
+        } else if (at.phase == AT_CHOICE || at.phase == AT_SCAN) {
+            keep(self, at.phase == AT_SCAN ? &reached->scanning : &reached->solved, &at, source);
         } else if (!at.thin || at.phase != AT_STEP || !is_retrodden(self, &trodden, &at)) {
             advance(self, &at);
+        }
+    }
+    arena_clear(&self->drafts);
+    return true;
+}
+
+/* Follow the pieces' relaxations, a scan at a time, until all are over or their paths form a crowd. */
+static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial, frontier *reached)
+{
+    const size_t base = self->stack.used;
+    for (piece *each = pieces; each != NULL; each = each->next) {
+        const bool between_nodes = each->at.phase == AT_CLOSED || each->at.phase == AT_RESTORE;
+        each->floor = between_nodes ? each->at.pending->next : each->at.pending;
+        each->parts = NULL;
+        emit(self, &each->at);
+        if (!follow_to_scan(self, base, each, trial, reached)) {
+            return false;
+        }
+    }
+    while (reached->scanning != NULL && (trial->until_clear_split || !is_crowd(self, reached->scanning))) {
+        const piece *each = reached->scanning;
+        for (reached->scanning = NULL; each != NULL; each = each->next) {
+            advance(self, &each->at);
+            if (!follow_to_scan(self, base, each->source, trial, reached)) {
+                return false;
+            }
         }
     }
     return true;
@@ -300,6 +393,22 @@ static bool add_children(engine *self, piece *groups, const attempt *trial)
     return true;
 }
 
+/* Take up a node again from where its paths were merged. Each group's end comes back as its one part. */
+static bool add_remainders(engine *self, piece *groups, const attempt *trial)
+{
+    piece *remainders = NULL;
+    for (piece *group = groups; group != NULL; group = group->next) {
+        keep(self, &remainders, &group->at, group);
+    }
+    if (!add_subtrees(self, remainders, trial)) {
+        return false;
+    }
+    for (const piece *each = remainders; each != NULL; each = each->next) {
+        keep(self, &each->source->source->parts, &each->at, NULL);
+    }
+    return true;
+}
+
 /* A twin ends as its group did, after the costs that it had itself. */
 static void end_like_group(engine *self, const piece *twin, const path *group, const path *ended)
 {
@@ -315,20 +424,19 @@ static void end_like_group(engine *self, const piece *twin, const path *group, c
 static bool add_subtrees(engine *self, piece *pieces, const attempt *trial)
 {
     const arena_mark mark = self->memory.at;
-    piece *groups = NULL;
-    for (piece *each = pieces; each != NULL; each = each->next) {
-        const bool between_nodes = each->at.phase == AT_CLOSED || each->at.phase == AT_RESTORE;
-        each->floor = between_nodes ? each->at.pending->next : each->at.pending;
-        each->parts = NULL;
-        if (!follow_relaxation(self, each, trial, &groups)) {
-            return false;
-        }
+    frontier reached = {NULL, NULL};
+    if (!follow_relaxations(self, pieces, trial, &reached)) {
+        return false;
     }
+    const bool unsolved = reached.scanning != NULL;
+    piece *groups = NULL;
+    group_twins(self, reached.solved, &groups);
+    group_twins(self, reached.scanning, &groups);
     for (piece *group = groups; group != NULL; group = group->next) {
         group->at = merge_twins(self, group->parts, trial->cell);
         keep(self, &group->source, &group->at, NULL); /* collects the ends of the group's subtree */
     }
-    if (!add_children(self, groups, trial)) {
+    if (!(unsolved ? add_remainders : add_children)(self, groups, trial)) {
         return false;
     }
     for (const piece *group = groups; group != NULL; group = group->next) {
@@ -369,7 +477,9 @@ static bool add_up(engine *self, path *at, const attempt *trial)
     rest.at.exact_dominance = false;
     rest.at.conditions = NULL;
     rest.at.marks = NULL;
-    self->clear.seen = self->undecided_cut = false;
+    self->clear.seen = self->undecided_cut = self->ran_out = false;
+    self->adding = true;
+    arena_clear(&self->drafts);
     arena_clear(self->for_incumbents = &self->lasting);
     while (within && rest.at.phase != AT_END && !(rest.at.phase == AT_CLOSED && rest.at.pending == NULL)) {
         within = add_subtrees(self, &rest, trial);
@@ -379,6 +489,7 @@ static bool add_up(engine *self, path *at, const attempt *trial)
         memcpy(at->cost, rest.at.cost, sizeof at->cost);
         at->blurred = rest.at.blurred || rest.at.incumbents != NULL;
     }
+    self->adding = false;
     self->for_incumbents = &self->memory;
     self->memory.at = mark;
     return within;

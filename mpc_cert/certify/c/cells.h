@@ -10,7 +10,7 @@
 enum {
     ADD_BUDGET = 30000, /* for each iteration of the witness */
     LAST_RESORT_BUDGET = 300000000,
-    HALVINGS_PER_AXIS = 4,
+    HALVINGS_PER_AXIS = 6,
     HALVINGS_TO_TIGHTEN = 4,
     HALVINGS_OF_A_SLIVER = 6,
     SPLITS_BETWEEN_ATTEMPTS = 2
@@ -45,10 +45,25 @@ static int set_sliver_apart(engine *self, const path *at, int count)
 
 typedef enum { SETTLED, TOO_HIGH, TOO_LONG } verdict;
 
+static bool may_halve(const path *at)
+{
+    return at->cell_halvings < HALVINGS_PER_AXIS * DIM;
+}
+
+/* Where many regions meet in a point, a cell around it stays costly however small it is. So the more often a cell
+ * has been halved, the more an attempt on it may spend. */
+static int64_t budget_for(const engine *self, const path *at)
+{
+    const int64_t least = ADD_BUDGET * (100 + self->task->witness);
+    const int64_t raised = least << (3 * at->cell_halvings / (2 * DIM));
+    const int64_t capped = raised < LAST_RESORT_BUDGET ? raised : LAST_RESORT_BUDGET;
+    return least > capped ? least : capped;
+}
+
 /* Try an additive bound. Neighbouring cells are much alike, so each attempt sets the size for the next. */
 static verdict add_within_target(engine *self, path *at)
 {
-    const int64_t start = self->work, budget = ADD_BUDGET * (100 + self->task->witness);
+    const int64_t start = self->work, budget = budget_for(self, at);
     int64_t limits[MAX_MEASURES];
     for (int i = 0; i < self->problem.n_measures; i++) {
         const bool eased = at->thin && self->task->sliver_targets[i] > self->targets[i];
@@ -62,8 +77,8 @@ static verdict add_within_target(engine *self, path *at)
         write_region(self, at, at->thin ? REGION_SLIVER : REGION_MERGED);
         return SETTLED;
     }
-    self->promising_halvings = self->work > trial.deadline ? at->cell_halvings + 3 : self->promising_halvings;
-    return self->work > trial.deadline ? TOO_LONG : TOO_HIGH;
+    self->promising_halvings = self->ran_out ? at->cell_halvings + 3 : self->promising_halvings;
+    return self->ran_out ? TOO_LONG : TOO_HIGH;
 }
 
 static int emit_halves(engine *self, const path *at)
@@ -85,14 +100,13 @@ static bool add_or_halve(engine *self, path *at)
                (!self->task->may_add || at->phase == AT_TEST || at->phase == AT_END || at->patience-- > 0)) {
         return false;
     } else {
-        const bool may_halve = at->cell_halvings < HALVINGS_PER_AXIS * DIM;
         const bool premature =
-            may_halve && self->task->may_add && !at->thin && at->cell_halvings < self->promising_halvings;
+            may_halve(at) && self->task->may_add && !at->thin && at->cell_halvings < self->promising_halvings;
         const verdict outcome = premature ? TOO_LONG : add_within_target(self, at);
         if (outcome == SETTLED) {
             return true;
         }
-        if (!may_halve || (outcome == TOO_HIGH && (!self->task->may_add || at->cell_halvings >= HALVINGS_TO_TIGHTEN))) {
+        if (!may_halve(at) || (outcome == TOO_HIGH && (!self->task->may_add || at->cell_halvings >= HALVINGS_TO_TIGHTEN))) {
             at->patience = SPLITS_BETWEEN_ATTEMPTS;
             return false;
         }

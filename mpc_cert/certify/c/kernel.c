@@ -38,7 +38,9 @@ static void follow(engine *self, path at)
         if (self->faint.seen && !at.lapped) {
             count = set_sliver_apart(self, &at, count);
         }
-        if (count != 1 || (top_of_stack(self)->thin && !at.thin)) {
+        /* The end of the tests counts as a split too: an additive bound does best on a cell that is still whole. */
+        const bool tested = at.phase == AT_TEST && count == 1 && top_of_stack(self)->phase == AT_COLD_START;
+        if (count != 1 || tested || (top_of_stack(self)->thin && !at.thin)) {
             record_split(self, &at, count, 0);
             return;
         }
@@ -73,7 +75,8 @@ static void walk(engine *self)
         const path at = pop(self);
         const int64_t before = self->work;
         self->memory.at = at.top;
-        if (spent > task->budget && !is_replaying(&at)) {
+        /* Patience would not survive in an open path. */
+        if (spent > task->budget && !is_replaying(&at) && (at.thin || at.patience <= 0)) {
             write_open(self, &at);
         } else {
             follow(self, at);
@@ -112,6 +115,7 @@ void kernel_free(engine *self)
         arena_free(&self->memory);
         arena_free(&self->scratch);
         arena_free(&self->lasting);
+        arena_free(&self->drafts);
         arena_free(&self->algebra.fixed);
         arena_free(&self->algebra.cache);
         free(self);
@@ -130,6 +134,7 @@ const char *kernel_run(engine *self, const kernel_task *task, kernel_output *out
     arena_clear(&self->memory);
     arena_clear(&self->scratch);
     self->task = task;
+    self->adding = false;
     self->for_incumbents = &self->memory;
     self->work = self->sliver_work = self->clips = 0;
     self->promising_halvings = task->promising_halvings;

@@ -45,6 +45,7 @@ typedef struct {
     const int64_t *sliver_targets; /* the same for slivers, if higher */
     int64_t witness;               /* the most iterations seen, which sets the budget of an additive bound */
     int64_t budget;
+    const volatile int32_t *abandoned; /* another thread may set this to end the task, which then fails */
     const double *focus;  /* if set, follow this point alone and list its nodes */
     int64_t failing_clip; /* a test hook: this clip fails, counting from 1 */
 } kernel_task;

@@ -37,6 +37,7 @@ typedef struct block {
 typedef struct {
     block *block;
     char *top;
+    size_t used; /* unlike the blocks held, this does not depend on what the engine did before */
 } arena_mark;
 
 typedef struct {
@@ -66,7 +67,7 @@ static void arena_advance(arena *self, size_t bytes)
         *link = fresh;
         self->held += size;
     }
-    self->at = (arena_mark){*link, block_start(*link)};
+    self->at = (arena_mark){*link, block_start(*link), self->at.used};
 }
 
 static inline void *take(arena *self, size_t bytes)
@@ -76,6 +77,7 @@ static inline void *take(arena *self, size_t bytes)
         arena_advance(self, bytes);
     }
     self->at.top += bytes;
+    self->at.used += bytes;
     return self->at.top - bytes;
 }
 
@@ -83,7 +85,7 @@ static inline void *take(arena *self, size_t bytes)
 
 static void arena_clear(arena *self)
 {
-    self->at = (arena_mark){NULL, NULL};
+    self->at = (arena_mark){NULL, NULL, 0};
 }
 
 static void arena_free(arena *self)

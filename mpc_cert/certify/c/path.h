@@ -51,8 +51,9 @@ typedef struct mark {
     const quadratic *form;
 } mark;
 
+/* The working sets scanned so far, newest first. Where paths were merged, each one's past is an alternative. */
 typedef struct visit {
-    const struct visit *next;
+    const struct visit *next, *alternative;
     uint64_t hash;
 } visit;
 
@@ -114,7 +115,9 @@ struct engine {
     const kernel_task *task;
     algebra algebra;
     arena memory, scratch, lasting;
+    arena drafts;          /* the regions of an additive bound, most of which are soon cut again */
     arena *for_incumbents; /* in an additive bound they outlive the regions on which they were found */
+    bool adding, ran_out; /* an additive bound is under way, and has used up its work or its memory */
     buffer stack;          /* of paths */
     int64_t work, sliver_work, clips, targets[MAX_MEASURES];
     split faint; /* the first comparison that rounding alone decided for some outcome */
@@ -178,13 +181,20 @@ static void add_mark(engine *self, path *at, const affine *plane, const quadrati
     at->marks = made;
 }
 
+static const polytope *clipped(engine *self, const polytope *region, const double *values)
+{
+    polytope *part = clip(self->adding ? &self->drafts : &self->memory, &self->scratch, region, values);
+    part->kept = self->adding ? NULL : part;
+    self->work += 4 + 2 * part->size;
+    return part;
+}
+
 static void cut_region(engine *self, path *at, const affine *function, const double *values)
 {
     affine *plane = TAKE(&self->memory, affine, 1);
     *plane = scaled(1 / magnitude(function), function, 0);
     add_mark(self, at, plane, NULL);
-    at->region = clip(&self->memory, &self->scratch, at->region, values);
-    self->work += 4 + 2 * at->region->size;
+    at->region = clipped(self, at->region, values);
 }
 
 /* An outcome that rounding alone may bring about lives on a sliver. But if the comparison is a tie for all

@@ -29,12 +29,13 @@ typedef struct {
     int32_t neighbour[DIM], facet[DIM];
 } corner;
 
-typedef struct {
+typedef struct polytope {
     int32_t size, packs; /* coordinates come in packs of LANES vertices, padded with copies of the first */
     int32_t cuts;        /* the label of the next facet */
     double middle[DIM], radius[DIM];
     lanes *coordinates; /* [pack][axis] */
     corner *corners;
+    const struct polytope *kept; /* itself if it will last; otherwise a lasting copy, once there is one */
 } polytope;
 
 static inline double larger(double a, double b)
@@ -163,11 +164,26 @@ static void centroid(const polytope *shape, double *point)
 static polytope *new_polytope(arena *memory, int size)
 {
     polytope *shape = TAKE(memory, polytope, 1);
+    shape->kept = shape;
     shape->size = size;
     shape->packs = (size + LANES - 1) / LANES;
     shape->coordinates = TAKE(memory, lanes, shape->packs * DIM);
     shape->corners = TAKE(memory, corner, size);
     return shape;
+}
+
+static const polytope *lasting_copy(arena *memory, const polytope *shape)
+{
+    if (shape->kept == NULL) {
+        polytope *copy = new_polytope(memory, shape->size);
+        copy->cuts = shape->cuts;
+        memcpy(copy->middle, shape->middle, sizeof shape->middle);
+        memcpy(copy->radius, shape->radius, sizeof shape->radius);
+        memcpy(copy->coordinates, shape->coordinates, sizeof(lanes) * (size_t)(shape->packs * DIM));
+        memcpy(copy->corners, shape->corners, sizeof(corner) * (size_t)shape->size);
+        ((polytope *)shape)->kept = copy;
+    }
+    return shape->kept;
 }
 
 static void pad_and_measure(polytope *shape)

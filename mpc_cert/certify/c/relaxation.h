@@ -63,23 +63,38 @@ static affine excess_of(const engine *self, const slack *row, int member, bool r
     return scaled(sign * sign_of(member), &row->excess, member & 1 ? -sign * self->problem.width[member / 2] : 0);
 }
 
+typedef enum { NEVER, MAYBE, SURELY } certainty;
+
+static bool in_any_past(engine *self, const visit *pasts, uint64_t hash, int scans)
+{
+    for (const visit *each = pasts; each != NULL && scans > 0; each = each->alternative) {
+        self->work++;
+        if (each->hash == hash || in_any_past(self, each->next, hash, scans - 1)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Whether the solver notices that it has come back to a working set, and takes the relaxation as solved.
  *
  * Every entry raises the solver's own dual cost, so it is assumed not to come back unnoticed. Rounding errors chosen
  * afresh at each comparison can seem to. Such a path goes on without them, and must then come to an end. */
-static bool stops_on_return(engine *self, path *at)
+static certainty stops_on_return(engine *self, path *at)
 {
-    int age = 0;
+    int memory = self->problem.recent_scans;
     const visit *earlier = at->visited;
-    for (; earlier != NULL && earlier->hash != at->set.hash; earlier = earlier->next) {
-        age++;
+    for (; earlier != NULL && earlier->alternative == NULL && earlier->hash != at->set.hash; earlier = earlier->next) {
+        memory--;
     }
-    const bool noticed = earlier != NULL && age < self->problem.recent_scans;
-    at->lapped = at->lapped || (earlier != NULL && !noticed);
     visit *made = TAKE(&self->memory, visit, 1);
-    *made = (visit){at->visited, at->set.hash};
+    *made = (visit){at->visited, NULL, at->set.hash};
     at->visited = made;
-    return noticed;
+    if (earlier == NULL || earlier->alternative != NULL) {
+        return in_any_past(self, earlier, at->set.hash, memory) ? MAYBE : NEVER;
+    }
+    at->lapped = at->lapped || memory <= 0;
+    return memory > 0 ? SURELY : NEVER;
 }
 
 static void scan(engine *self, path *at)
@@ -91,9 +106,12 @@ static void scan(engine *self, path *at)
     contender *field = TAKE(&self->scratch, contender, 2 * set->n_slacks + 1);
     int count = 0;
     add_price(problem, at->cost, set->scan_cost);
-    if (stops_on_return(self, at)) {
-        at->phase = AT_SOLVED;
+    const certainty stops = stops_on_return(self, at);
+    if (stops != NEVER) {
         emit(self, at);
+        top_of_stack(self)->phase = AT_SOLVED;
+    }
+    if (stops == SURELY) {
         return;
     }
     field[count++] = (contender){.tag = NOBODY};
@@ -224,6 +242,11 @@ static int list_step_lengths(engine *self, path *at, const state *set, const ent
     return count;
 }
 
+static int longest_relaxation(const kernel_problem *problem)
+{
+    return 100 + 10 * problem->n_rows;
+}
+
 static void step(engine *self, path *at)
 {
     const kernel_problem *problem = &self->problem;
@@ -232,7 +255,7 @@ static void step(engine *self, path *at)
     const slack row = slack_for(&self->algebra, set, at->entering / 2);
     const side independent = compare(self, at, direction->length, problem->zero_length * direction->spread,
                                      problem->guard * direction->noisy_spread);
-    if (++at->node_steps > 100 + 10 * problem->n_rows) {
+    if (++at->node_steps > longest_relaxation(problem)) {
         fail("the solver could cycle on this problem" REMEDY);
     }
     if (at->cursor == NOBODY) {

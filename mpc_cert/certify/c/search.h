@@ -218,6 +218,9 @@ static int advance(engine *self, const path *from)
     const int64_t before = LENGTH(&self->stack, path);
     const arena_mark mark = self->scratch.at;
     const phase now = at.phase;
+    if (*self->task->abandoned) {
+        fail("the task was abandoned");
+    }
     forget_if_full(&self->algebra);
     self->work += 4;
     self->faint.seen = false;
