@@ -66,6 +66,30 @@ def test_additive_bound_covers_every_count_and_the_partition_s_witnesses(name):
         assert additive.bound_at(witness.theta, measure)[0] >= witness.count
 
 
+def cone_problem(seed, size=8):
+    """At theta = 0 every variable rests on its bound with no force, so all the working sets meet there."""
+    rng = np.random.default_rng(seed)
+    root = np.eye(size) + rng.standard_normal((size, size)) / 10
+    return make_problem(
+        H=root @ root.T,
+        f_theta=rng.standard_normal((size, 4)),
+        A=-np.eye(size)[2:],
+        b=np.zeros(size - 2),
+        binary=[0, 1],
+        theta_min=-np.ones(4),
+        theta_max=np.ones(4),
+    )
+
+
+@pytest.mark.parametrize("precision", ["double", "float"])
+@pytest.mark.parametrize("seed", range(2))
+def test_additive_bound_holds_at_every_distance_from_where_all_regions_meet(seed, precision):
+    certificate = certify(cone_problem(seed), SolverOptions(precision=precision), method="bound", gap=3)
+    rng = np.random.default_rng(0)
+    thetas = rng.uniform(-1, 1, (50_000, 4)) * 10.0 ** -rng.uniform(0, 10, (50_000, 1))
+    assert broken_bounds(certificate, thetas) == {}
+
+
 def test_solver_really_takes_each_witness_s_count():
     certificate = partition_of("pendulum_wall")
     witnesses = list(certificate.witnesses.values())

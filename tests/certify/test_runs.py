@@ -99,6 +99,21 @@ def test_checkpoint_of_another_run_is_not_resumed(data, undisturbed, out_of_time
     assert content_of(prove(data, method="partition", gap=0, checkpoint=checkpoint)) == undisturbed["partition"]
 
 
+def test_checkpoint_of_another_kernel_is_not_resumed(data, out_of_time, monkeypatch, tmp_path):
+    out_of_time(checkpoint=tmp_path / "run.checkpoint")
+    monkeypatch.setattr(run, "kernel_version", lambda: "another")
+    fresh = prove(data, gap=0, time_limit=0, checkpoint=tmp_path / "run.checkpoint")
+    assert fresh.n_regions == 0
+
+
+def test_run_out_of_time_abandons_the_jobs_under_way(out_of_time, monkeypatch):
+    jobs, run_job = [], run.run_job
+    monkeypatch.setattr(run, "run_job", lambda *arguments: jobs.append(arguments) or run_job(*arguments))
+    out_of_time()
+    with pytest.raises(ProofError, match="abandoned"):
+        run_job(*jobs[0])
+
+
 def test_damaged_checkpoint_is_refused_by_name(data, tmp_path):
     (checkpoint := tmp_path / "run.checkpoint").write_bytes(b"PK")
     with pytest.raises(InputError, match=r"run\.checkpoint.*truncated"):

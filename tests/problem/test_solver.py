@@ -109,6 +109,26 @@ def test_fixing_the_last_of_three_binaries_that_sum_to_one_is_feasible(rows, opt
     assert runs.x.tolist() == [[0, 0, 1]]
 
 
+def test_binary_held_just_off_its_value_does_not_let_a_row_of_binaries_through():
+    problem = make_problem(
+        H=np.eye(4),
+        f=[-3, -2, -5, -2],
+        A=[[-7000, 1, 7000, 0], [0, 0, 1, 1], [0, 0, 0, -1]],
+        b=[0, 1, 0],
+        W=[[0], [0], [-1]],
+        binary=[0, 1, 2],
+        theta_min=[0],
+        theta_max=[0.01],
+    )
+    runs = solve(problem, SolverOptions(precision="float"), np.linspace(0, 5e-4, 501)[:, None])
+    assert (runs.x[:, :3] @ [-7000, 1, 7000] <= 0).all()
+
+
+def test_row_that_an_equality_turns_into_a_false_constant_is_infeasible(options):
+    problem = make_problem(H=np.eye(2), A=[[1, 0]], b=[1], A_eq=[[1, 0]], b_eq=[2], binary=[1])
+    assert solve(problem, options).status.tolist() == [Status.INFEASIBLE]
+
+
 def switched_on_by(big):
     return make_problem(H=np.diag([2, 0]), f=[-20, 4], A=[[-1, 0], [1, 0], [1, -big]], b=[0, 10, 0], binary=[1])
 

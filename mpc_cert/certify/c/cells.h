@@ -106,7 +106,8 @@ static bool add_or_halve(engine *self, path *at)
         if (outcome == SETTLED) {
             return true;
         }
-        if (!may_halve(at) || (outcome == TOO_HIGH && (!self->task->may_add || at->cell_halvings >= HALVINGS_TO_TIGHTEN))) {
+        if (!may_halve(at) ||
+            (outcome == TOO_HIGH && (!self->task->may_add || at->cell_halvings >= HALVINGS_TO_TIGHTEN))) {
             at->patience = SPLITS_BETWEEN_ATTEMPTS;
             return false;
         }

@@ -46,8 +46,8 @@ typedef struct {
     int64_t witness;               /* the most iterations seen, which sets the budget of an additive bound */
     int64_t budget;
     const volatile int32_t *abandoned; /* another thread may set this to end the task, which then fails */
-    const double *focus;  /* if set, follow this point alone and list its nodes */
-    int64_t failing_clip; /* a test hook: this clip fails, counting from 1 */
+    const double *focus;               /* if set, follow this point alone and list its nodes */
+    int64_t failing_clip;              /* a test hook: this clip fails, counting from 1 */
 } kernel_task;
 
 enum { NODE_PLANE, NODE_CONDITION, NODE_REGION, NODE_OPEN };

@@ -117,7 +117,7 @@ struct engine {
     arena memory, scratch, lasting;
     arena drafts;          /* the regions of an additive bound, most of which are soon cut again */
     arena *for_incumbents; /* in an additive bound they outlive the regions on which they were found */
-    bool adding, ran_out; /* an additive bound is under way, and has used up its work or its memory */
+    bool adding, ran_out;  /* an additive bound is under way, and has used up its work or its memory */
     buffer stack;          /* of paths */
     int64_t work, sliver_work, clips, targets[MAX_MEASURES];
     split faint; /* the first comparison that rounding alone decided for some outcome */

@@ -1,0 +1,32 @@
+"""The search for witnesses during a long run."""
+
+import numpy as np
+
+from mpc_cert.certify import ledger, prepare, prove
+from mpc_cert.certify.climbing import breed
+from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.problem import make_problem
+from tests.support import benchmark
+
+
+def test_breeding_follows_a_thin_slanted_ridge_to_its_top():
+    def height(thetas):
+        return (50 * thetas[:, 0] - 5000 * np.abs(thetas[:, 0] - thetas[:, 1])).astype(int)
+
+    parameters = make_problem(H=[[1]], theta_min=[-1, -1], theta_max=[1, 1]).parameters
+    rng = np.random.default_rng(0)
+    starts = rng.uniform(-1, -0.5, (100, 2))
+    fittest = breed(height, parameters, starts, height(starts), evaluations=4000, rng=rng)
+    assert parameters.contains(fittest).all()
+    assert height(fittest)[0] >= 49
+
+
+def test_search_finds_a_higher_witness_and_the_same_on_any_number_of_workers(monkeypatch):
+    data = prepare(benchmark("two_tanks"))
+    unaided = prove(data, method="bound", gap=1).witnesses["iterations"]
+    monkeypatch.setattr(ledger.Ledger, "search_share", 10.0)
+    one, two = (prove(data, method="bound", gap=1, workers=workers) for workers in (1, 2))
+    found = one.witnesses["iterations"]
+    assert found.count > unaided.count
+    assert HostSolver(data).solve(np.array([found.theta])).iterations.tolist() == [found.count]
+    assert one.witnesses == two.witnesses
