@@ -80,7 +80,7 @@ def prove(
     ledger = Ledger.start(setup, first_witnesses(solver, data, costs, sampled), method=method, gap=gap)
     driver = _Driver(setup, ledger, None if checkpoint is None else Path(checkpoint), progress, started)
     with executor_for(workers, scheduler) as executor:
-        driver.run(executor, started + (math.inf if time_limit is None else time_limit))
+        driver.run(executor, math.inf if time_limit is None else time_limit)
 
     ledger = driver.ledger
     tree, _ = ledger.tree().compacted()
@@ -117,7 +117,7 @@ class _Driver:
         self._samples = setup.slices.locate(setup.samples)
         resumed = ledger.resumed(checkpoint, setup) if checkpoint is not None and checkpoint.exists() else None
         self.ledger, earlier = resumed or (ledger, 0.0)
-        self._origin = started - earlier
+        self._started, self._origin, self._is_resumed = started, started - earlier, resumed is not None
 
     @property
     def seconds(self) -> float:
@@ -129,12 +129,14 @@ class _Driver:
             return 1.0
         return min(float((tree.locate(*self._samples) != STILL_OPEN).mean()), 0.999)
 
-    def run(self, executor: Executor, deadline: float) -> None:
+    def run(self, executor: Executor, time_limit: float) -> None:
         futures: deque[Future[Result]] = deque()
         alarm = Alarm()
         report, save = _Every(0.5, self._report), _Every(2.0, self._save)
+        # A job that outlasts the time limit would otherwise be abandoned by every run that resumes it.
+        owes_a_job = self._is_resumed and time_limit > 0
         try:
-            while time.perf_counter() < deadline:
+            while time.perf_counter() < self._started + time_limit or owes_a_job:
                 self.ledger = self.ledger.issuing()
                 for job, order in self.ledger.running[len(futures) :]:
                     futures.append(executor.submit(run_job, self._setup, job.task, order, alarm))
@@ -142,6 +144,7 @@ class _Driver:
                     break
                 if wait([futures[0]], timeout=0.2).done:
                     self.ledger = self.ledger.taking(futures.popleft().result(), self._setup)
+                    owes_a_job = False
                 while len(futures) > len(self.ledger.running):
                     futures.pop().cancel()
                 report()

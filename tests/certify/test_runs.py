@@ -114,6 +114,12 @@ def test_run_out_of_time_abandons_the_jobs_under_way(out_of_time, monkeypatch):
         run_job(*jobs[0])
 
 
+def test_resumed_run_gets_further_however_short_its_time_limit(data, tmp_path):
+    settings = {"gap": 0, "time_limit": 1e-9, "checkpoint": tmp_path / "run.checkpoint"}
+    first, second, third = (prove(data, **settings).n_regions for _ in range(3))
+    assert first < second < third
+
+
 def test_damaged_checkpoint_is_refused_by_name(data, tmp_path):
     (checkpoint := tmp_path / "run.checkpoint").write_bytes(b"PK")
     with pytest.raises(InputError, match=r"run\.checkpoint.*truncated"):

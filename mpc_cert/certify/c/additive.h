@@ -21,6 +21,11 @@ typedef struct {
     bool until_clear_split;
 } attempt;
 
+static size_t bytes_in_use(const engine *self)
+{
+    return self->memory.at.used + self->drafts.at.used + self->lasting.at.used;
+}
+
 /* Whether an earlier path passed through this very state on this very region, at no lower cost. */
 static bool is_retrodden(engine *self, piece **trodden, path *at)
 {
@@ -57,7 +62,7 @@ static bool follow_to_scan(engine *self, size_t base, piece *source, const attem
         path at = pop(self);
         /* Merged paths can go round in circles where no single one would. */
         const bool circles = 2 * at.node_steps > longest_relaxation(&self->problem);
-        self->ran_out = self->work > trial->deadline || self->memory.at.used > ATTEMPT_BYTES;
+        self->ran_out = self->work > trial->deadline || bytes_in_use(self) > ATTEMPT_BYTES;
         if (exceeds(self, at.cost, trial->limits) || self->ran_out ||
             (trial->until_clear_split ? self->clear.seen : circles)) {
             self->stack.used = base;
@@ -78,7 +83,7 @@ static bool follow_to_scan(engine *self, size_t base, piece *source, const attem
 }
 
 /* Follow the pieces' relaxations, a scan at a time, until all are over or their paths form a crowd. */
-static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial, frontier *reached)
+static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial, int crowding, frontier *reached)
 {
     const size_t base = self->stack.used;
     for (piece *each = pieces; each != NULL; each = each->next) {
@@ -86,7 +91,8 @@ static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial
         each->floor = between_nodes ? each->at.pending->next : each->at.pending;
         each->parts = NULL;
         if (each->at.phase == AT_SCAN) {
-            advance(self, &each->at); /* or a crowd that merging cannot thin would never move */
+            /* A merged path must scan before it merges again: to make progress, and to close its list of pasts. */
+            advance(self, &each->at);
         } else {
             emit(self, &each->at);
         }
@@ -94,7 +100,7 @@ static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial
             return false;
         }
     }
-    while (reached->scanning != NULL && (trial->until_clear_split || !is_crowd(self, reached->scanning))) {
+    while (reached->scanning != NULL && (trial->until_clear_split || !is_crowd(self, reached->scanning, crowding))) {
         const piece *each = reached->scanning;
         for (reached->scanning = NULL; each != NULL; each = each->next) {
             advance(self, &each->at);
@@ -106,7 +112,7 @@ static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial
     return true;
 }
 
-static bool add_subtrees(engine *self, piece *pieces, const attempt *trial);
+static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int crowding);
 
 /* Branch on each group, and take the results to the end of both children. Each comes back as a part of its group. */
 static bool add_children(engine *self, piece *groups, const attempt *trial)
@@ -131,7 +137,7 @@ static bool add_children(engine *self, piece *groups, const attempt *trial)
                 link = &each->next;
             }
         }
-        if (!add_subtrees(self, same_node, trial) || !add_subtrees(self, same_node, trial)) {
+        if (!add_subtrees(self, same_node, trial, CROWDING) || !add_subtrees(self, same_node, trial, CROWDING)) {
             return false;
         }
         for (const piece *each = same_node; each != NULL; each = each->next) {
@@ -141,18 +147,21 @@ static bool add_children(engine *self, piece *groups, const attempt *trial)
     return true;
 }
 
-/* Take up a node again from where its paths were merged. Each group's end comes back as its one part. */
-static bool add_remainders(engine *self, piece *groups, const attempt *trial)
+/* Take up a node again from where its paths were merged. A group's end, if any, comes back as its one part. */
+static bool add_remainders(engine *self, piece *groups, const attempt *trial, int crowding)
 {
     piece *remainders = NULL;
     for (piece *group = groups; group != NULL; group = group->next) {
         keep(self, &remainders, &group->at, group);
     }
-    if (!add_subtrees(self, remainders, trial)) {
+    /* Merging after every scan would let paths circle for ever, each scan at another theta. So it grows rarer. */
+    if (!add_subtrees(self, remainders, trial, 2 * crowding)) {
         return false;
     }
     for (const piece *each = remainders; each != NULL; each = each->next) {
-        keep(self, &each->source->source->parts, &each->at, NULL);
+        if (each->at.phase == AT_CLOSED) {
+            keep(self, &each->source->source->parts, &each->at, NULL);
+        }
     }
     return true;
 }
@@ -169,11 +178,11 @@ static void end_like_group(engine *self, const piece *twin, const path *group, c
 }
 
 /* Take each piece to the end of its node's subtree or, if that is closed, of the next sibling's. */
-static bool add_subtrees(engine *self, piece *pieces, const attempt *trial)
+static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int crowding)
 {
     const arena_mark mark = self->memory.at;
     frontier reached = {NULL, NULL};
-    if (!follow_relaxations(self, pieces, trial, &reached)) {
+    if (!follow_relaxations(self, pieces, trial, crowding, &reached)) {
         return false;
     }
     const bool unsolved = reached.scanning != NULL;
@@ -184,12 +193,12 @@ static bool add_subtrees(engine *self, piece *pieces, const attempt *trial)
         group->at = merge_twins(self, group->parts, trial->cell);
         keep(self, &group->source, &group->at, NULL); /* collects the ends of the group's subtree */
     }
-    if (!(unsolved ? add_remainders : add_children)(self, groups, trial)) {
+    if (!(unsolved ? add_remainders(self, groups, trial, crowding) : add_children(self, groups, trial))) {
         return false;
     }
     for (const piece *group = groups; group != NULL; group = group->next) {
         const piece *ends = group->source->parts;
-        for (const piece *twin = group->parts; twin != NULL; twin = twin->next) {
+        for (const piece *twin = group->parts; ends != NULL && twin != NULL; twin = twin->next) {
             if (group->parts->next == NULL) {
                 for (const piece *end = ends; end != NULL; end = end->next) {
                     keep(self, &twin->source->parts, &end->at, NULL);
@@ -204,6 +213,9 @@ static bool add_subtrees(engine *self, piece *pieces, const attempt *trial)
     }
     bool within = true;
     for (piece *each = pieces; each != NULL; each = each->next) {
+        if (each->parts == NULL && each->source != NULL && each->at.phase == AT_SCAN) {
+            continue; /* a remainder that only goes round a cycle, which the solver is assumed never to enter */
+        }
         if (each->parts == NULL) {
             fail("a region was left without an outcome");
         }
@@ -230,7 +242,7 @@ static bool add_up(engine *self, path *at, const attempt *trial)
     arena_clear(&self->drafts);
     arena_clear(self->for_incumbents = &self->lasting);
     while (within && rest.at.phase != AT_END && !(rest.at.phase == AT_CLOSED && rest.at.pending == NULL)) {
-        within = add_subtrees(self, &rest, trial);
+        within = add_subtrees(self, &rest, trial, CROWDING);
     }
     within = within && !exceeds(self, rest.at.cost, trial->limits);
     if (within) {

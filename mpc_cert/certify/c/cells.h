@@ -9,6 +9,7 @@
 /* These set only the speed and the tightness. Budgets are in units of work, each some tens of nanoseconds. */
 enum {
     ADD_BUDGET = 30000, /* for each iteration of the witness */
+    LARGEST_ADD_BUDGET = 2000000000,
     LAST_RESORT_BUDGET = 300000000,
     HALVINGS_PER_AXIS = 6,
     HALVINGS_TO_TIGHTEN = 4,
@@ -56,7 +57,7 @@ static int64_t budget_for(const engine *self, const path *at)
 {
     const int64_t least = ADD_BUDGET * (100 + self->task->witness);
     const int64_t raised = least << (3 * at->cell_halvings / (2 * DIM));
-    const int64_t capped = raised < LAST_RESORT_BUDGET ? raised : LAST_RESORT_BUDGET;
+    const int64_t capped = raised < LARGEST_ADD_BUDGET ? raised : LARGEST_ADD_BUDGET;
     return least > capped ? least : capped;
 }
 

@@ -5,7 +5,7 @@
 
 #include "search.h"
 
-enum { CROWD = 32, CROWDING = 2 };         /* the fewest paths in a crowd: in all, and for each working set */
+enum { CROWD = 256, CROWDING = 16 };       /* the fewest paths in a crowd: in all, and for each working set */
 enum { MODELS = 2 };                       /* how many of a piece's incumbents are tried as a bound on all the others */
 static const double WORTHWHILE_TRIM = 0.2; /* of a region's width; a smaller cut costs more than it saves */
 
@@ -247,8 +247,8 @@ static void group_twins(engine *self, piece *paths, piece **groups)
 }
 
 /* Rows can enter in very many orders on the way to a few working sets. Merging those paths early costs tightness,
- * so it waits until there are many, and many of them twins. */
-static bool is_crowd(engine *self, const piece *paths)
+ * so it waits until there are many, and `crowding` of them for each working set. */
+static bool is_crowd(engine *self, const piece *paths, int crowding)
 {
     enum { WORDS = 256 };
     uint64_t seen[WORDS] = {0};
@@ -260,7 +260,7 @@ static bool is_crowd(engine *self, const piece *paths)
         *word |= bit;
     }
     self->work += count;
-    return count >= CROWD && count >= CROWDING * distinct;
+    return count >= CROWD && count / crowding >= distinct;
 }
 
 #endif
