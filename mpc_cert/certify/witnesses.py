@@ -77,12 +77,17 @@ def improved(
 
 
 def last_witnesses(solver: HostSolver, data: SolverData, slices: Slices, tree: Tree, best: Best, gap: float) -> Best:
-    """Where a gap remains, one point of a region was not enough: try many in each of the worst, and climb."""
-    above = np.flatnonzero(tree.costs[:, 0] > (1 + gap) * max(int(best.counts[0]), 1))
-    if not len(above):
+    """Where a gap remains, one point of a region was not enough: try many in each of the worst, and climb.
+
+    A gap that is within the one asked for gets a tenth of the effort.
+    """
+    witness, bounds = max(int(best.counts[0]), 1), tree.costs[:, 0]
+    if gap == np.inf or not (bounds > witness).any():
         return best
-    above = above[np.argsort(-tree.costs[above, 0], kind="stable")][:_LAST_REGIONS]
-    evaluations = int(np.clip(10 * SEARCH_FLOPS / best.counts[2], 2 * _LAST_REGIONS, 20_000))
+    floor, effort = ((1 + gap) * witness, 1.0) if bounds.max() > (1 + gap) * witness else (witness, 0.1)
+    above = np.flatnonzero(bounds > floor)
+    above = above[np.argsort(-bounds[above], kind="stable")][: int(effort * _LAST_REGIONS)]
+    evaluations = int(effort * np.clip(10 * SEARCH_FLOPS / best.counts[2], 2 * _LAST_REGIONS, 20_000))
     rng, thetas = np.random.default_rng(0), []
     for node in tree.region_nodes[above]:
         which, planes, _ = tree.splits_above(int(node))

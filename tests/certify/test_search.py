@@ -1,8 +1,8 @@
-"""The search for witnesses during a long run."""
+"""The search for witnesses, during a run and after it."""
 
 import numpy as np
 
-from mpc_cert.certify import ledger, prepare, prove
+from mpc_cert.certify import ledger, prepare, prove, run
 from mpc_cert.certify.climbing import breed
 from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.problem import make_problem
@@ -22,6 +22,7 @@ def test_breeding_follows_a_thin_slanted_ridge_to_its_top():
 
 
 def test_search_finds_a_higher_witness_and_the_same_on_any_number_of_workers(monkeypatch):
+    monkeypatch.setattr(run, "last_witnesses", lambda solver, data, slices, tree, best, gap: best)
     data = prepare(benchmark("two_tanks"))
     unaided = prove(data, method="bound", gap=1).witnesses["iterations"]
     monkeypatch.setattr(ledger.Ledger, "search_share", 10.0)
@@ -30,3 +31,9 @@ def test_search_finds_a_higher_witness_and_the_same_on_any_number_of_workers(mon
     assert found.count > unaided.count
     assert HostSolver(data).solve(np.array([found.theta])).iterations.tolist() == [found.count]
     assert one.witnesses == two.witnesses
+
+
+def test_witness_of_a_proof_within_its_gap_is_no_lower_than_random_points_find():
+    data = prepare(benchmark("satellite", "medium"))
+    thetas = data.problem.parameters.sample(20_000, np.random.default_rng(1))
+    assert prove(data).witnesses["iterations"].count >= HostSolver(data).solve(thetas).iterations.max()
