@@ -95,7 +95,8 @@ def _clearance_of_logic(geometry: Geometry, binary: tuple[int, ...], tolerance: 
             excess = np.array(list(itertools.product((0, 1), repeat=len(terms)))) @ terms - geometry.upper[row, 0]
             excess = np.maximum(excess, -excess - geometry.width[row]) if row < len(geometry.width) else excess
             clearance[row] = excess[excess > 1e-12 * np.abs(terms).sum()].min(initial=np.abs(terms).min())
-    return np.maximum(clearance - np.abs(geometry.rows) @ play, 0)
+    clearance -= np.abs(geometry.rows) @ play
+    return np.maximum(clearance, 0)
 
 
 def _test_shares(geometry: Geometry, precision: str) -> Floats:
