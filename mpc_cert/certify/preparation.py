@@ -8,12 +8,12 @@ import numpy as np
 from mpc_cert.certify.host_solver import HostSolver, Runs
 from mpc_cert.certify.trials import Trials, assemble
 from mpc_cert.errors import InputError
+from mpc_cert.problem.accuracy import ACCURACY
 from mpc_cert.problem.geometry import Reduction
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.problem.options import SolverOptions
 from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.problem.status import Status
-from mpc_cert.problem.tolerances import ACCURACY
 
 _LARGEST_TRIED = 150  # variables; beyond that a trial takes too long, and no certificate is in reach anyway
 _WORTH_CONDITIONING = 1.1

@@ -7,12 +7,13 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.certify.host_solver import MAX_SNAPSHOTS, HostSolver, Runs
+from mpc_cert.problem.accuracy import ACCURACY
 from mpc_cert.problem.geometry import Reduction
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.problem.options import SolverOptions
 from mpc_cert.problem.solver_data import Geometry, SolverData
 from mpc_cert.problem.status import Status
-from mpc_cert.problem.tolerances import ACCURACY, choose_tolerances
+from mpc_cert.problem.tolerances import choose_tolerances
 
 _SNAPSHOT_REALS = 1800  # the RAM that may go to saved factorisations, beyond the first
 _TRIAL_ITERATIONS = 5000

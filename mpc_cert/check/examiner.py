@@ -13,9 +13,9 @@ from mpc_cert.certify.host_solver import HostSolver, Runs
 from mpc_cert.check.answers import flaws_of, objective_of
 from mpc_cert.check.oracle import Oracle
 from mpc_cert.codegen import Controller, Solutions
+from mpc_cert.problem.accuracy import ACCURACY
 from mpc_cert.problem.solver_data import real_type
 from mpc_cert.problem.status import Status
-from mpc_cert.problem.tolerances import ACCURACY
 
 
 @dataclass(frozen=True, eq=False)

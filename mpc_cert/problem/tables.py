@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
+from mpc_cert.problem.accuracy import ACCURACY, UNIT_ROUNDOFF
 from mpc_cert.problem.miqp import FirstMove
 from mpc_cert.problem.rows import NEVER_LOCKED
 from mpc_cert.problem.solver_data import SolverData, centred, real_type
-from mpc_cert.problem.tolerances import ACCURACY, UNIT_ROUNDOFF
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,13 @@ import itertools
 import numpy as np
 
 from mpc_cert.arrays import Floats
+from mpc_cert.problem.accuracy import ACCURACY
 from mpc_cert.problem.geometry import stagger
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.problem.options import SolverOptions
 from mpc_cert.problem.presolve import NO_VALUE
 from mpc_cert.problem.solver_data import Geometry, Tolerances, centre_of
 
-ACCURACY = {"double": 1e-5, "float": 1e-3}
-UNIT_ROUNDOFF = {"double": 2.0**-53, "float": 2.0**-24}
 DEFAULT_GUARD = {"double": 2.0**-48, "float": 2.0**-22}
 WIDEST_ROUNDING = {"double": 4096, "float": 16}  # in default guards
 
