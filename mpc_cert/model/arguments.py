@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mpc_cert.arrays import Floats
 from mpc_cert.model.declarations import Role, Steps, Variable
 from mpc_cert.model.expressions import Origin
+from mpc_cert.problem.infinity import as_limit
 from mpc_cert.problem.limits import MAX_COUNTS
 
 _LARGEST_COUNT = MAX_COUNTS["variables"]
@@ -148,6 +149,7 @@ def variables(
 
 
 def _range(lower: float, upper: float, levels: list[float], origin: Origin) -> tuple[float, float]:
+    lower, upper = as_limit(lower), as_limit(upper)
     inside = [level for level in levels if lower <= level <= upper]
     if lower > upper or lower == math.inf or upper == -math.inf or (levels and not inside):
         origin.refuse(f"no value lies between the lower bound {lower:g} and the upper bound {upper:g}")

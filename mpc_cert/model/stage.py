@@ -4,13 +4,15 @@ import math
 from collections.abc import Mapping
 
 import casadi as ca
+import numpy as np
 
 from mpc_cert.model.declarations import Declarations, Piecewise
 from mpc_cert.model.encoder import Comparison, Encoder
 from mpc_cert.model.expressions import EncodingError, Node
-from mpc_cert.model.forms import ZERO, Form, Maximum, Product
+from mpc_cert.model.forms import ONE, ZERO, Form, Maximum, Product
 from mpc_cert.model.formulas import AllOf, AnyOf, Equality, Formula, Same, truth
 from mpc_cert.model.modes import select
+from mpc_cert.problem.infinity import as_limit, lifted
 
 CONDITIONS = frozenset((ca.OP_LE, ca.OP_LT, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR))
 _OPERATIONS = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
@@ -46,7 +48,7 @@ class Stage:
             left, right = node.args
             if limit := _infinity(left) or -_infinity(right):
                 return Comparison(Form.number(limit))
-            return Comparison(self.value(left) - self.value(right), strict=node.op == ca.OP_LT)
+            return Comparison(_without_far_limit(self.value(left) - self.value(right)), strict=node.op == ca.OP_LT)
         if node.op in (ca.OP_EQ, ca.OP_NE):
             equal = self._equal(node)
             return equal if node.op == ca.OP_EQ else equal.negated()
@@ -153,8 +155,14 @@ def _reciprocal(value: float) -> float:
     return 1 / value if value else math.inf
 
 
+def _without_far_limit(form: Form) -> Form:
+    """A side such as `p + 1e20`, or a schedule that holds 1e20, decides a comparison just as infinity does."""
+    weights = np.array(list(form.without(ONE).terms.values()))
+    return Form.number(math.copysign(1.0, form.constant)) if lifted(np.abs(form.constant), weights) else form
+
+
 def _infinity(node: Node) -> int:
     """The sign of an infinite constant, and 0 for any other node."""
-    if node.op == ca.OP_CONST and math.isinf(value := float(node.source)):
+    if node.op == ca.OP_CONST and math.isinf(value := as_limit(float(node.source))):
         return 1 if value > 0 else -1
     return 0

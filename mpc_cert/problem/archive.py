@@ -41,7 +41,7 @@ def unpack(header: Mapping[str, Any], arrays: Arrays) -> SolverData:
         return {**header[group], **stored}
 
     return SolverData(
-        problem=problem_from_dict(header["problem"]),
+        problem=problem_from_dict(header["problem"], verbatim=True),
         options=SolverOptions(**header["options"]),
         geometry=Geometry(**values("geometry")),
         tolerances=Tolerances(**values("tolerances")),

@@ -18,6 +18,7 @@ from mpc_cert.problem.fields import (
     listed,
     to_floats,
 )
+from mpc_cert.problem.infinity import as_limit, lifted
 from mpc_cert.problem.limits import check_count
 from mpc_cert.problem.miqp import FirstMove, Problem
 from mpc_cert.problem.parameters import ParameterSet
@@ -44,11 +45,16 @@ def make_problem(**keys: Any) -> Problem:
     return _build(given, name="problem", index_base=0, complete=False)
 
 
-def problem_from_dict(keys: Mapping[str, Any], *, name: str = "problem", index_base: int = 0) -> Problem:
-    """The problem that a file's keys describe. `name` applies if they hold none."""
+def problem_from_dict(
+    keys: Mapping[str, Any], *, name: str = "problem", index_base: int = 0, verbatim: bool = False
+) -> Problem:
+    """The problem that a file's keys describe. `name` applies if they hold none.
+
+    `verbatim` keeps limits of 1e20 and more as numbers, since a certificate's fingerprint covers them.
+    """
     if not isinstance(keys, Mapping):
         raise InputError(f"a problem is an object with keys such as H and f, not {reprlib.repr(keys)}")
-    return _build(keys, name=name, index_base=index_base, complete=True)
+    return _build(keys, name=name, index_base=index_base, complete=True, verbatim=verbatim)
 
 
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
@@ -80,7 +86,7 @@ def problem_to_arrays(problem: Problem) -> dict[str, Any]:
     return keys
 
 
-def _build(keys: Mapping[str, Any], *, name: str, index_base: int, complete: bool) -> Problem:
+def _build(keys: Mapping[str, Any], *, name: str, index_base: int, complete: bool, verbatim: bool = False) -> Problem:
     _check_version(keys.get("format_version", FORMAT_VERSION))
     check_keys(keys)
     given = _Given(keys)
@@ -107,17 +113,21 @@ def _build(keys: Mapping[str, Any], *, name: str, index_base: int, complete: boo
         b_eq=b_eq,
         W_eq=W_eq,
         binary=checked_indices("binary", given.get("binary"), n, "variables", base=index_base),
-        parameters=_parameters(given, p, index_base),
+        parameters=_parameters(given, p, index_base, verbatim),
         variable_names=given.names("variable_names", "x", n),
         first_move=_first_move(given, n, p),
         notes=checked_texts("notes", given.get("notes")),
+        verbatim=verbatim,
     )
 
 
-def _parameters(given: "_Given", p: int, index_base: int) -> ParameterSet:
+def _parameters(given: "_Given", p: int, index_base: int, verbatim: bool) -> ParameterSet:
     A, b, _ = given.rows("A_theta", "b_theta", None, p, 0)
     binary = checked_indices("binary_parameters", given.get("binary_parameters"), p, "parameters", base=index_base)
     lower, upper = given.vector("theta_min", p, -np.inf), given.vector("theta_max", p, np.inf)
+    if not verbatim:
+        kept = ~lifted(b, A)
+        A, b, lower, upper = A[kept], b[kept], *map(np.vectorize(as_limit, otypes=[float]), (lower, upper))
     return ParameterSet(given.names("parameter_names", "theta", p), lower, upper, A, b, binary)
 
 

@@ -1,7 +1,9 @@
 """The multi-parametric mixed-integer quadratic program."""
 
 import reprlib
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
+
+import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
@@ -13,7 +15,9 @@ from mpc_cert.problem.fields import (
     checked_names,
     checked_texts,
     count_rows,
+    read_only,
 )
+from mpc_cert.problem.infinity import lifted
 from mpc_cert.problem.limits import check_count
 from mpc_cert.problem.parameters import ParameterSet
 
@@ -51,7 +55,8 @@ class Problem:
     `notes` tell the user what compilation changed, such as an inexact regularisation.
 
     Construction checks everything and keeps read-only copies. H must be positive definite along the
-    directions that the equalities leave free while the binaries are held fixed.
+    directions that the equalities leave free while the binaries are held fixed. A row with b of 1e20 or more
+    has no limit and is dropped, unless `verbatim` asks for the very rows that a certificate was stored with.
     """
 
     name: str
@@ -69,8 +74,9 @@ class Problem:
     variable_names: tuple[str, ...]
     first_move: FirstMove | None = None
     notes: tuple[str, ...] = ()
+    verbatim: InitVar[bool] = False
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, verbatim: bool) -> None:
         n, p = count_rows(self.H), self.parameters.size
         m, m_eq = count_rows(self.A), count_rows(self.A_eq)
         check_count("variables", n)
@@ -93,6 +99,9 @@ class Problem:
             variable_names=checked_texts("variable_names", self.variable_names),
             notes=checked_texts("notes", self.notes),
         )
+        if not verbatim:
+            kept = ~lifted(self.b, np.hstack([self.A, self.W]))
+            assign(self, A=read_only(self.A[kept]), b=read_only(self.b[kept]), W=read_only(self.W[kept]))
         check_count("binaries", len(self.binary))
         if len(self.variable_names) != n:
             raise InputError(f"variable_names must hold {n} names, but it holds {len(self.variable_names)}")

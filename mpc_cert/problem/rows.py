@@ -10,6 +10,8 @@ from mpc_cert.arrays import Bools, Floats, Ints
 NEVER_LOCKED = 2**64 - 1  # asks for both values of a binary
 _LITERAL_BINARIES = 32
 _SAME = 1e-12
+_LAST_PLACES = 4 * np.finfo(float).eps
+_FARTHEST = 2.0**10  # times the near side of a range; beside it, float still resolves the near side to 1e-4
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,12 @@ def find_locks(rows: Rows, order: tuple[int, ...]) -> list[int]:
         # The room between the two rows is constant - weights . binaries, and a lock is where it vanishes.
         size = np.abs(on_binaries[i]) + ratio * np.abs(on_binaries[j])
         weights = on_binaries[i] + ratio * on_binaries[j]
-        weights[np.abs(weights) <= _SAME * size] = 0.0
+        weights[np.abs(weights) <= _LAST_PLACES * size] = 0.0
         constants = np.array([rows.limit[i, 0], ratio * rows.limit[j, 0]])
         least_room = constants.sum() - weights.clip(min=0).sum()
         involved = np.flatnonzero(weights)
-        closes = abs(least_room) <= 0.01 * _SAME * (np.abs(constants).sum() + size.sum())
+        # A big M blurs the room by its last places at most, and not at all where its binary is 0.
+        closes = abs(least_room) <= _LAST_PLACES * (np.abs(constants).sum() + size[weights >= 0].sum())
         if closes and (involved < _LITERAL_BINARIES).all():
             lock = sum(1 << (2 * int(b) + int(weights[b] > 0)) for b in involved)
             locks[i] = min(locks[i], lock, key=int.bit_count)
@@ -81,13 +84,16 @@ def pair_into_ranges(rows: Rows) -> tuple[Ints, Floats]:
     """The rows to keep once each opposite pair is one two-sided row, and their widths (inf if one-sided)."""
     width = np.full(len(rows), np.inf)
     merged = np.zeros(len(rows), dtype=bool)
+    unit_terms = np.abs(rows.joint).sum(axis=1)
     for i, j, ratio in opposite_pairs(rows.joint):
         room = rows.limit[i, 0] + ratio * rows.limit[j, 0]
-        size = abs(rows.limit[i, 0]) + ratio * abs(rows.limit[j, 0])
+        upper, lower = abs(rows.limit[i, 0]), ratio * abs(rows.limit[j, 0])
         unpaired = not merged[[i, j]].any() and np.isinf(width[[i, j]]).all()
         # The lower limit is found by a subtraction, which must not lose it beside a far larger upper one.
-        comparable = abs(rows.limit[i, 0]) <= 4 * ratio * abs(rows.limit[j, 0])
-        if unpaired and comparable and room >= -_SAME * size:
+        # Both sides share one tolerance too, so a far lower limit stays a row of its own. A limit of zero
+        # has no size to compare with, for which one unit of each term stands in.
+        comparable = upper <= 4 * lower and lower <= _FARTHEST * (upper + unit_terms[i])
+        if unpaired and comparable and room >= -_SAME * (upper + lower):
             width[i], merged[j] = max(room, 0.0), True
     kept = np.flatnonzero(~merged)
     kept = kept[np.argsort(np.isinf(width[kept]), kind="stable")]
