@@ -1,0 +1,173 @@
+"""One seed in one precision: compile, certify, run the solver, and judge its answers and counts."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from benchmarks.random_models.convex import Undecided
+from benchmarks.random_models.disguises import Disguise, disguise_name, draw_disguise, with_idle_rules
+from benchmarks.random_models.drawing import draw_hybrid
+from benchmarks.random_models.hybrid import Floats, Hybrid
+from benchmarks.random_models.judge import Fault, Judge, Reference, enumerate_at
+from benchmarks.random_models.writing import write_model
+from mpc_cert import Certificate, Condensed, certify_problem
+from mpc_cert.certify import prepare
+from mpc_cert.certify.host_solver import HostSolver, Runs
+from mpc_cert.codegen import Controller, Solutions, generate
+from mpc_cert.errors import InputError, ProofError
+from mpc_cert.problem.options import SolverOptions
+from mpc_cert.problem.solver_data import SolverData
+from mpc_cert.problem.status import Status
+
+JUDGED_THETAS = 32
+_COUNTED_THETAS, _BISECTED_PAIRS, _BISECTIONS = 2000, 40, 50
+_UNPROVED_CAP = 100_000
+
+Solve = Callable[[Floats], Runs | Solutions]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Without a `time_limit` nothing is proved. If not `compiled`, the solver's source runs on the host's tables."""
+
+    seed: int
+    precision: str
+    disguise: str | None = None
+    compiled: bool = True
+    time_limit: float | None = 5.0
+
+    @property
+    def disguise_name(self) -> str:
+        return self.disguise or disguise_name(self.seed)
+
+
+@dataclass
+class Outcome:
+    """`unproved` and `refusal` are causes. The lists have an entry for each theta concerned."""
+
+    trial: Trial
+    judged: int = 0
+    counted: int = 0
+    wrong: list[Fault] = field(default_factory=list)
+    over_bound: list[str] = field(default_factory=list)
+    undecided: list[str] = field(default_factory=list)
+    refusal: str | None = None
+    unproved: str | None = None
+    crash: str | None = None
+
+
+def case_of(trial: Trial) -> tuple[Reference, Disguise]:
+    reference = _reference(trial.seed, trial.disguise_name)
+    hybrid = reference.hybrid
+    visited = np.reshape([optimum.stages[1:] for optimum in reference.best], (-1, len(hybrid.spans)))
+    disguise = draw_disguise(hybrid, trial.disguise_name, trial.seed, trial.precision)
+    return reference, with_idle_rules(disguise, hybrid, trial.seed, visited)
+
+
+def run_trial(trial: Trial) -> Outcome:
+    outcome, (reference, disguise) = Outcome(trial), case_of(trial)
+    try:
+        condensed = write_model(reference.hybrid, disguise).condense()
+        certificate = _certificate(condensed, outcome)
+        source = certificate or prepare(condensed.problem, SolverOptions(precision=trial.precision))
+        solve = _solver(source, compiled=trial.compiled)
+    except InputError as error:
+        outcome.refusal = str(error)
+        return outcome
+    _judge_answers(solve, condensed, reference, disguise, outcome)
+    if certificate:
+        _check_counts(solve, certificate, outcome)
+    return outcome
+
+
+@lru_cache(maxsize=1)
+def _reference(seed: int, disguise: str) -> Reference:
+    """Both precisions share it, so the thetas are those that float can hold in its disguise."""
+    hybrid, rng = draw_hybrid(seed), np.random.default_rng([seed, 3])
+    low, high = hybrid.spans[hybrid.theta].T
+    shares = rng.random((JUDGED_THETAS, len(low)))
+    shares[:2] = shares[:2].round()
+    in_float = draw_disguise(hybrid, disguise, seed, "float")
+    shown = in_float.shown(low + (high - low) * shares, hybrid.theta).astype(np.float32)
+    outward = np.sign(np.trunc((2 * in_float.base(shown, hybrid.theta) - low - high) / (high - low)))
+    shown = np.where(outward == 0, shown, np.nextafter(shown, np.copysign(np.inf, -outward).astype(np.float32)))
+    return enumerate_at(hybrid, in_float.base(shown, hybrid.theta))
+
+
+def _certificate(condensed: Condensed, outcome: Outcome) -> Certificate | None:
+    trial = outcome.trial
+    if trial.time_limit is None:
+        return None
+    try:
+        found = certify_problem(condensed.problem, precision=trial.precision, time_limit=trial.time_limit, workers=1)
+    except ProofError as error:
+        outcome.unproved = str(error)
+        return None
+    outcome.unproved = None if found.proved else "time limit"
+    return found if found.proved else None
+
+
+def _solver(source: Certificate | SolverData, *, compiled: bool) -> Solve:
+    is_proved = isinstance(source, Certificate)
+    if not compiled:
+        return HostSolver(source.data if is_proved else source, max_iterations=_UNPROVED_CAP).solve
+    with tempfile.TemporaryDirectory() as folder:
+        return Controller(generate(source, folder, cap=None if is_proved else _UNPROVED_CAP)).solve_many
+
+
+def _judge_answers(
+    solve: Solve, condensed: Condensed, reference: Reference, disguise: Disguise, outcome: Outcome
+) -> None:
+    hybrid, judge = reference.hybrid, Judge(reference, disguise, outcome.trial.precision)
+    thetas = disguise.shown(reference.thetas, hybrid.theta)
+    answers = solve(thetas)
+    for index, theta in enumerate(thetas):
+        status = Status(answers.status[index])
+        try:
+            if status == Status.OPTIMAL:
+                moves = _moves(hybrid, condensed, theta, answers, index)
+                fault = judge.fault(index, disguise.base(moves, hybrid.moves))
+            else:
+                fault = judge.fault(index, None) if status == Status.INFEASIBLE else Fault("no answer", status.name)
+        except Undecided as failure:
+            outcome.undecided.append(str(failure))
+            continue
+        outcome.judged += 1
+        if fault:
+            place = f"theta {theta.tolist()} (base {reference.thetas[index].round(6).tolist()})"
+            outcome.wrong.append(Fault(fault.kind, f"{place}: {fault.detail}"))
+
+
+def _moves(hybrid: Hybrid, condensed: Condensed, theta: Floats, answers: Runs | Solutions, index: int) -> Floats:
+    predicted = condensed.predict(theta, answers.x[index])
+    moves = np.column_stack([predicted[hybrid.variables[i - 1].name][: hybrid.horizon] for i in hybrid.moves])
+    if isinstance(answers, Solutions):
+        moves[0] = answers.u0[index]  # what reaches the plant
+    return moves
+
+
+def _check_counts(solve: Solve, certificate: Certificate, outcome: Outcome) -> None:
+    """Rounding tells where the count changes, so close in on some such places too."""
+    parameters, rng = certificate.problem.parameters, np.random.default_rng([outcome.trial.seed, 4])
+    tried = [rng.uniform(parameters.lower, parameters.upper, (_COUNTED_THETAS, parameters.size))]
+    counts = solve(tried[0]).iterations
+    pairs = np.flatnonzero(np.diff(counts))[:_BISECTED_PAIRS]
+    near, far = tried[0][pairs], tried[0][pairs + 1]
+    for _ in range(_BISECTIONS if len(pairs) else 0):
+        tried.append(middle := (near + far) / 2)
+        is_same = (solve(middle).iterations == counts[pairs])[:, None]
+        near, far = np.where(is_same, middle, near), np.where(is_same, far, middle)
+    thetas = np.vstack([*tried, certificate.region_thetas()[:_COUNTED_THETAS]])
+    answers, outcome.counted = solve(thetas), len(thetas)
+    try:
+        bounds = certificate.bound_at(thetas)
+    except ProofError as error:
+        outcome.over_bound.append(str(error))
+        return
+    is_finished = np.isin(answers.status, (Status.OPTIMAL, Status.INFEASIBLE))
+    for k in np.flatnonzero((answers.iterations > bounds) | ~is_finished):
+        ending = f"{Status(answers.status[k]).name} after {answers.iterations[k]} iterations"
+        outcome.over_bound.append(f"theta {thetas[k].tolist()}: {ending}, bound {bounds[k]}")
