@@ -2,11 +2,13 @@
 
 from mpc_cert.certify.certificate import Certificate, Region, Witness
 from mpc_cert.certify.preparation import prepare
+from mpc_cert.certify.renewal import OutdatedCertificateWarning
 from mpc_cert.certify.run import Progress, prove
 from mpc_cert.certify.storage import load_certificate, save_certificate
 
 __all__ = [
     "Certificate",
+    "OutdatedCertificateWarning",
     "Progress",
     "Region",
     "Witness",

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.kernel import vertices_of
-from mpc_cert.certify.slices import Slices, slices_of
+from mpc_cert.certify.slices import Slices, box_margin, slices_of
 from mpc_cert.certify.tree import STILL_OPEN, UNCOVERED, Flag, Kind, Tree
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.problem.archive import fingerprint_of
 from mpc_cert.problem.miqp import Problem
+from mpc_cert.problem.outdated import OutdatedData
 from mpc_cert.problem.solver_data import SolverData, as_seen
 
 
@@ -78,12 +79,17 @@ class Certificate:
         return not (self.tree.kind == Kind.OPEN).any()
 
     @property
+    def outdated(self) -> bool:
+        """The proof is about the solver of an older mpc-cert: it covers the C generated then, and no other."""
+        return isinstance(self.data, OutdatedData)
+
+    @property
     def n_regions(self) -> int:
         return len(self.tree.costs)
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the problem, the options, the tolerances and the algorithm's version."""
+        """A hash of the problem, the options, the tolerances, and the version and source of the solver."""
         return fingerprint_of(self.data)
 
     @cached_property
@@ -97,9 +103,9 @@ class Certificate:
         return int(self.tree.costs[:, self._column(measure)].max())
 
     def bound_at(self, thetas: ArrayLike, measure: str = "iterations") -> Ints:
-        """The bound at each row of `thetas`; the largest, where regions meet or overlap."""
-        points = self._as_points(thetas)
-        inside = self.problem.parameters.contains(points, tolerance=self._slack)
+        """The bound at each row of `thetas`, as the solver receives it; the largest, where regions meet or overlap."""
+        points, contains = self._as_points(thetas), self.problem.parameters.contains
+        inside = contains(points, tolerance=self._slack) | contains(self._received(points), tolerance=self._slack)
         if not inside.all():
             raise InputError(f"theta = {points[~inside][0].tolist()} is outside the certified set")
         regions = self.regions_at(points, measure)
@@ -110,8 +116,11 @@ class Certificate:
 
     def regions_at(self, thetas: Floats, measure: str = "iterations") -> Ints:
         """The costliest region at each theta of the set; UNCOVERED if there is none, STILL_OPEN if not proved."""
-        parameters = self.problem.parameters
-        which, points = self.slices.locate(as_seen(self.data, np.clip(thetas, parameters.lower, parameters.upper)))
+        parameters, received = self.problem.parameters, self._received(thetas)
+        nearest = np.clip(received, parameters.lower, parameters.upper)
+        # Just past a limit the solver still runs on theta as it is, and the regions reach that far.
+        is_covered = np.abs(received - nearest) < box_margin(self.data)
+        which, points = self.slices.locate(np.where(is_covered, received, self._received(nearest)))
         found = self.tree.locate(which.clip(min=0), points, self._column(measure))
         return np.where(which < 0, UNCOVERED, found)
 
@@ -176,6 +185,7 @@ class Certificate:
             "precision": options.precision,
             "suboptimality": options.suboptimality,
             "fingerprint": self.fingerprint,
+            "outdated": self.outdated,
             "warnings": self.warnings,
         }
 
@@ -191,8 +201,9 @@ class Certificate:
     def _headline(self) -> str:
         options = self.data.options
         verdict = "proved" if self.proved else f"NOT PROVED ({self.share:.1%} of the set done)"
+        whose = " of an older mpc-cert" * self.outdated
         return (
-            f"{self.problem.name}: {verdict} for the {options.solver} solver in {options.precision}, "
+            f"{self.problem.name}: {verdict} for the {options.solver} solver{whose} in {options.precision}, "
             f"{self.n_regions:,} region{'s' * (self.n_regions != 1)} in {self.seconds:.2f} s"
         )
 
@@ -208,6 +219,10 @@ class Certificate:
     def _slack(self) -> float:
         """A limit rounded to float lies a little outside the set, and the generated code accepts it."""
         return 2.0**-24 if self.data.options.precision == "float" else 1e-12
+
+    def _received(self, thetas: Floats) -> Floats:
+        with np.errstate(over="ignore"):  # What float cannot hold is outside the set.
+            return as_seen(self.data, np.asarray(thetas))
 
     def _column(self, measure: str) -> int:
         if measure not in self.witnesses:

@@ -18,6 +18,7 @@ from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.jobs import Result, Setup, run_job
 from mpc_cert.certify.kernel import Alarm, kernel_version, load_kernel
 from mpc_cert.certify.ledger import CHECKPOINT_LAYOUT, Ledger
+from mpc_cert.certify.renewed_data import current_data
 from mpc_cert.certify.rounding import with_measured_guard
 from mpc_cert.certify.slices import slices_of
 from mpc_cert.certify.tree import STILL_OPEN, Flag, Tree, load_walker
@@ -61,8 +62,10 @@ def prove(
     The iteration bound is refined until it is at most 1 + `gap` times its witness; an infinite gap is the paper's
     Algorithm 2 as it stands. At `time_limit` the certificate comes back with `proved` false. The file `checkpoint`
     holds an unfinished run for the next call to resume, and is removed once the proof is complete.
+    The proof is always for today's solver: the data of an outdated certificate is prepared again.
     """
     _check_options(method, gap, time_limit, workers)
+    data = current_data(data)
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
     load_kernel(slices.dimension), load_walker()  # compiling, once for each machine, is not certifying

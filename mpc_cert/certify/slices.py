@@ -7,8 +7,8 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.errors import InputError
-from mpc_cert.problem.solver_data import SolverData
-from mpc_cert.problem.tables import set_margin
+from mpc_cert.problem.accuracy import UNIT_ROUNDOFF
+from mpc_cert.problem.solver_data import SolverData, as_seen
 
 MAX_REAL_PARAMETERS = 12
 MAX_BINARY_PARAMETERS = 10
@@ -49,8 +49,18 @@ class Slices:
         return np.column_stack([functions[:, 0] + slope @ (self.origins[which] - centre), slope @ self.axes.T])
 
 
+def box_margin(data: SolverData) -> Floats:
+    """How far the boxes reach past each limit. It must be at least twice `set_margin`.
+
+    Stored regions are in the coordinates that this gives, so changing it takes a new format of certificates.
+    """
+    parameters = data.problem.parameters
+    reach = np.maximum(np.abs(parameters.lower), np.abs(parameters.upper))
+    return np.asarray(2 * reach * max(1e-12, (2 + parameters.size) * UNIT_ROUNDOFF[data.options.precision]))
+
+
 def slices_of(data: SolverData) -> Slices:
-    parameters, margin = data.problem.parameters, 2 * set_margin(data)
+    parameters, margin = data.problem.parameters, box_margin(data)
     is_binary = np.isin(np.arange(parameters.size), parameters.binary)
     free = (parameters.lower < parameters.upper) & ~is_binary
     if free.sum() > MAX_REAL_PARAMETERS or is_binary.sum() > MAX_BINARY_PARAMETERS:
@@ -62,7 +72,9 @@ def slices_of(data: SolverData) -> Slices:
     axes = axes if free.any() else np.zeros((1, parameters.size))
     values = [[v for v in (0.0, 1.0) if parameters.lower[i] <= v <= parameters.upper[i]] for i in parameters.binary]
     assignments = list(itertools.product(*values))
-    origins = np.tile((parameters.lower + parameters.upper) / 2, (len(assignments), 1))
+    middle = (parameters.lower + parameters.upper) / 2
+    # A fixed parameter has no axis to cover its rounding, so it stands where the solver receives it.
+    origins = np.tile(np.where(free, middle, as_seen(data, middle)), (len(assignments), 1))
     origins[:, list(parameters.binary)] = np.array(assignments).reshape(len(assignments), -1)
     room = parameters.b + np.abs(parameters.A) @ margin - origins @ parameters.A.T
     slope = np.broadcast_to(-parameters.A @ axes.T, (*room.shape, len(axes)))

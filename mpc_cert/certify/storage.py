@@ -15,7 +15,7 @@ from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.tree import Kind, Tree
 from mpc_cert.errors import InputError
 from mpc_cert.output import write_file
-from mpc_cert.problem.archive import ALGORITHM_VERSION, Arrays, digest_of, pack, unpack
+from mpc_cert.problem.archive import Arrays, digest_of, pack, unpack
 
 FORMAT_VERSION = 1
 SUFFIX = ".cert"
@@ -133,13 +133,13 @@ def find_certificate(folder: Path) -> Path:
 
 
 def load_certificate(path: str | os.PathLike[str]) -> Certificate:
-    """Read a certificate file, or the one in a folder of generated code. This runs no code from the file."""
+    """Read a certificate file, or the one in a folder of generated code. This runs no code from the file.
+
+    One for the solver of an older mpc-cert opens too, and is `outdated`.
+    """
     file = find_certificate(Path(path)) if Path(path).is_dir() else Path(path)
     header, arrays = read_archive("certificate", file)
     try:
-        if (algorithm := header["solver"]["algorithm"]) != ALGORITHM_VERSION:
-            age = "a newer" if algorithm > ALGORITHM_VERSION else "an older"
-            raise InputError(f"it is for the solver of {age} mpc-cert; certify the problem again")
         certificate = Certificate(
             data=unpack(header["solver"], arrays),
             tree=tree_from(arrays),

@@ -52,13 +52,13 @@ class Findings:
 
 
 class Examiner:
-    measures = ("iterations", "nodes", "flops")
-
     def __init__(self, controller: Controller, certificate: Certificate) -> None:
         self.findings = Findings()
         self.compared = self.confirmed = self.undecided = 0
         self._controller, self._certificate = controller, certificate
-        self._host = HostSolver(certificate.data, max_iterations=certificate.bound())
+        # The host has today's solver, which says nothing about the steps or the flops of an older one.
+        self._host = None if certificate.outdated else HostSolver(certificate.data, max_iterations=certificate.bound())
+        self.measures = ("iterations", "nodes", "flops") if self._host else ("iterations", "nodes")
         self._costs = certificate.tree.costs[:, [certificate.measures.index(name) for name in self.measures]]
         self._accuracy = ACCURACY[certificate.data.options.precision]
         self._oracle = Oracle(
@@ -69,15 +69,16 @@ class Examiner:
         """Solve at points of the set, and make every test that needs no other solver."""
         thetas = given.astype(real_type(self._certificate.data.options)).astype(np.float64)
         with ThreadPoolExecutor(1) as second_core:
-            hosted = second_core.submit(self._host.solve, thetas)
-            answers, runs = self._controller.solve_many(thetas), hosted.result()
+            hosted = second_core.submit(self._host.solve, thetas) if self._host else None
+            answers, runs = self._controller.solve_many(thetas), hosted.result() if hosted else None
         # The generated code does not count flops. Where it takes the host's steps, it has the host's flops.
-        counts = np.column_stack([answers.iterations, answers.nodes, runs.costs[:, 2]])
+        counts = np.column_stack([answers.iterations, answers.nodes, *([runs.costs[:, 2]] if runs else [])])
         bounds = self._hold_to_bounds(thetas, counts)
         moved = (given != thetas).any(axis=1)
         self._hold_to_bounds(given[moved], counts[moved])
         self._hold_to_status(thetas, answers)
-        self._hold_to_host(thetas, answers, runs)
+        if runs:
+            self._hold_to_host(thetas, answers, runs)
         with np.errstate(all="ignore"):  # broken code may return anything
             for flaw, where in flaws_of(self._certificate.problem, thetas, answers, self._accuracy):
                 self.findings.add(flaw, thetas, where)

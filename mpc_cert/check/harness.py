@@ -18,11 +18,16 @@ from mpc_cert.check.examiner import Batch, Examiner
 from mpc_cert.check.result import CheckResult
 from mpc_cert.codegen import Controller, Generated, open_generated
 from mpc_cert.errors import InputError
+from mpc_cert.problem.outdated import REMEDY
 
 _DEFAULT_FLOPS = 1e9
 _DEFAULT_RANGE = (5_000, 50_000)
 _SHARES = {"random": 0.15, "grid": 0.05, "corners": 0.05, "climbing": 0.1}
 _STARTS = 64  # kept from each batch for the climbers
+_OUTDATED = (
+    "this code has the solver of an older mpc-cert. Its iterations, nodes and answers were checked, but neither its "
+    f"flops nor that it takes the very steps that were certified. {REMEDY}"
+)
 
 
 def check(
@@ -60,6 +65,7 @@ def check(
     return CheckResult(
         name=generated.name,
         failures=failures + examiner.findings.messages(),
+        warnings=[_OUTDATED] * certificate.outdated,
         fingerprint=certificate.fingerprint,
         bound=certificate.bound(),
         points_by_kind=dict(attack.tried),
@@ -101,7 +107,7 @@ class _Attack:
         batch = self._examine("witnesses", np.array([seen.theta for seen in witnesses.values()]))
         self.examiner.compare(batch, np.arange(len(witnesses)))
         self._keep_starts(batch)
-        counts = {name: batch.counts[list(witnesses).index(name), k] for k, name in enumerate(Examiner.measures)}
+        counts = {name: batch.counts[list(witnesses).index(name), k] for k, name in enumerate(self.examiner.measures)}
         return [
             f"the witness for {name} does not replay: it takes {count}, not {witnesses[name].count}, "
             f"at theta = {list(witnesses[name].theta)}"

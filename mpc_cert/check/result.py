@@ -10,6 +10,7 @@ class CheckResult:
 
     name: str
     failures: list[str]
+    warnings: list[str] = field(default_factory=list)
     fingerprint: str = ""
     bound: int | None = None
     points_by_kind: dict[str, int] = field(default_factory=dict)
@@ -53,4 +54,4 @@ class CheckResult:
             f"answers    {self.compared:,} put to an independent solver: {self.confirmed:,} confirmed, "
             f"{self.undecided:,} undecided",
         ]
-        return "\n  ".join([*lines, *self.failures])
+        return "\n  ".join([*lines, *self.warnings, *self.failures])

@@ -55,6 +55,8 @@ def build_lines(built: Build) -> list[str]:
         lines = [f"{name}: NOT PROVED. The C stops after {counted(built.cap or 0, 'iteration')}, solved or not"]
     else:
         lines = [repr(built.certificate)]
+    if built.renewed_from is not None:
+        lines.append(line("proof", "certified again, since the certificate was for the solver of an older mpc-cert"))
     if built.check is not None:
         check, sampled = (
             built.check,

@@ -4,12 +4,15 @@ import hashlib
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from mpc_cert.certify import Certificate, load_certificate
+from mpc_cert.certify.renewal import current_certificate
+from mpc_cert.certify.renewed_data import current_data
 from mpc_cert.certify.storage import SUFFIX, certificate_bytes, find_certificate
 from mpc_cert.codegen.sources import render
 from mpc_cert.errors import InputError
@@ -69,7 +72,14 @@ def generate(
     cap: int | None = None,
     fallback: ArrayLike | None = None,
 ) -> Generated:
-    """Write the solver, a copy of its certificate, and a main.c and CMakeLists.txt to start from."""
+    """Write the solver, a copy of its certificate, and a main.c and CMakeLists.txt to start from.
+
+    An outdated certificate does not cover today's solver, so its problem is certified again, with a warning.
+    """
+    if isinstance(source, Certificate) and cap is None:
+        source = current_certificate(source)
+    elif not isinstance(source, Certificate) or source.outdated:
+        source = current_data(source.data if isinstance(source, Certificate) else source)
     generated, files = planned_files(source, folder, name=name, cap=cap, fallback=fallback)
     generated.write(files)
     if generated.certificate_path.name not in files:
@@ -98,7 +108,7 @@ def planned_files(
             files[file] = _stamped(text.encode())
     if isinstance(source, Certificate):
         files[generated.certificate_path.name] = certificate_bytes(source)
-    return generated, files
+    return generated, files | _outdated_proof_in(generated)
 
 
 def open_generated(path: str | os.PathLike[str], *, name: str | None = None) -> tuple[Generated, Certificate]:
@@ -113,9 +123,18 @@ def open_generated(path: str | os.PathLike[str], *, name: str | None = None) -> 
     ):
         raise InputError(
             f"the fingerprint of {file.name} is not that of {generated.header.name} and {generated.source.name}: "
-            "they come from different problems or options, so generate the code again"
+            "they come from different problems, options or versions of mpc-cert, so generate the code again"
         )
     return generated, certificate
+
+
+def _outdated_proof_in(generated: Generated) -> dict[str, bytes]:
+    """A copy of an outdated certificate that is about to be replaced: this mpc-cert could not make it again."""
+    path = generated.certificate_path
+    with suppress(InputError):
+        if path.is_file() and (old := load_certificate(path)).outdated:
+            return {f"{path.name}.{old.fingerprint[:8]}.old": path.read_bytes()}
+    return {}
 
 
 def _stamped(content: bytes) -> bytes:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from cffi import FFI
 
 from mpc_cert import native
+from mpc_cert.problem.outdated import require_current
 from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.problem.tables import Tables, tables_of
 
@@ -29,6 +30,7 @@ class Footprint:
 
 
 def footprint(data: SolverData) -> Footprint:
+    require_current(data, "work out the memory")
     tables = tables_of(data, max_iterations=0)
     return Footprint(
         workspace=_workspace_bytes(tables, data.options.precision),

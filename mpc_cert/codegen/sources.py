@@ -16,6 +16,7 @@ from mpc_cert.codegen.literals import c_type, initialiser, literal
 from mpc_cert.codegen.names import comment, constant_names, prefix_for
 from mpc_cert.errors import InputError
 from mpc_cert.problem.archive import fingerprint_of
+from mpc_cert.problem.outdated import require_current
 from mpc_cert.problem.solver_data import SolverData, real_type
 from mpc_cert.problem.tables import Tables, tables_of
 
@@ -43,6 +44,7 @@ def render(
 ) -> Sources:
     """C with a certificate's bound baked in, or, given a `cap`, C that stops there and is marked as not proved."""
     certificate, data = (source, source.data) if isinstance(source, Certificate) else (None, source)
+    require_current(data, "write C")
     if cap is None and certificate is None:
         raise InputError("C without a certificate needs a cap on its iterations")
     if cap is not None and not 1 <= cap <= MAX_CAP:

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from mpc_cert.certify import Certificate, load_certificate, save_certificate
 from mpc_cert.certify.costs import standard_measures
 from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.certify.renewal import renewal_notice
+from mpc_cert.certify.renewed_data import current_data
 from mpc_cert.check import CheckResult
 from mpc_cert.codegen import Footprint, Generated, footprint, generate
 from mpc_cert.codegen.folder import planned_files
@@ -34,7 +36,10 @@ _CAP_SAMPLES = 200
 
 @dataclass(frozen=True, eq=False)
 class Build:
-    """What `build` did. `generated` is None if it wrote no C: the proof is unfinished, or the check failed."""
+    """What `build` did. `generated` is None if it wrote no C: the proof is unfinished, or the check failed.
+
+    `renewed_from` is the outdated certificate that `generate_code` was given, if it had to certify again.
+    """
 
     data: SolverData
     certificate: Certificate | None = None
@@ -43,6 +48,7 @@ class Build:
     sizes: Footprint | None = None
     files: tuple[Path, ...] = ()
     cap: int | None = None
+    renewed_from: Certificate | None = None
 
     @property
     def proved(self) -> bool:
@@ -55,8 +61,11 @@ class Build:
         summary = self._unproved() if self.certificate is None else self.certificate.summary()
         if self.certificate is not None and not self.proved:
             summary |= {name: summary[name] | {"bound": None} for name in self.certificate.measures}
+        if self.certificate is not None and self.renewed_from is not None:
+            summary["warnings"] = [renewal_notice(self.renewed_from, self.certificate), *summary["warnings"]]
         return summary | {
             "proved": self.proved,
+            "renewed_from": self.renewed_from and self.renewed_from.fingerprint,
             "check": None if self.check is None else self.check.summary(),
             "workspace_bytes": self.sizes and self.sizes.workspace,
             "table_bytes": self.sizes and self.sizes.tables,
@@ -147,19 +156,31 @@ def generate_code(
     name: str | None = None,
     fallback: ArrayLike | None = None,
     unproved_cap: int | None = None,
+    progress: bool = False,
 ) -> Build:
-    """Write the C for a certificate or its file. With `unproved_cap`, it may be unfinished, or a model or problem."""
+    """Write the C for a certificate or its file. With `unproved_cap`, it may be unfinished, or a model or problem.
+
+    An outdated certificate does not cover today's solver, so its problem is certified again with the stored options.
+    """
     require_writable_folder(Path(folder))
     origin = certificate_or_problem(source)
     remedy = "or pass --unproved-cap N for C without a certificate"
     if unproved_cap is not None:
-        data = origin.data if isinstance(origin, Certificate) else solver_data(origin, SolverOptions())
+        data = current_data(origin.data) if isinstance(origin, Certificate) else solver_data(origin, SolverOptions())
         return _emit(data, folder, name=name, cap=unproved_cap, fallback=fallback)
     if not isinstance(origin, Certificate):
         raise InputError(f"{origin.name!r} is a problem, not a certificate; use `mpc-cert build`, {remedy}")
     if not origin.proved:
         raise ProofError(f"the certificate is not proved ({origin.share:.1%} done); finish certifying, {remedy}")
-    return _emit(origin, folder, name=name, cap=None, fallback=fallback)
+    if not origin.outdated:
+        return _emit(origin, folder, name=name, cap=None, fallback=fallback)
+    data = current_data(origin.data)
+    target, _ = planned_files(data, folder, name=name, cap=1, fallback=fallback)  # a dry run, as in `build`
+    effort = Effort(
+        method=origin.method, gap=origin.gap, time_limit=None, workers=None, scheduler=None, progress=progress
+    )
+    renewed = prove_resuming(data, effort, checkpoint_beside(target.folder / target.name))
+    return replace(_emit(renewed, folder, name=name, cap=None, fallback=fallback), renewed_from=origin)
 
 
 def certificate_or_problem(source: "Certificate | Source") -> Certificate | Problem:

@@ -48,7 +48,8 @@ def write_report(
         raise InputError(f"the report is an HTML file, so {path} must end in .html")
     require_writable_file(path)
     result = check_code(folder, points=points, name=name, progress=progress)
-    sizes, measured = footprint(certificate.data), measurements_in(generated, certificate)
+    sizes = None if certificate.outdated else footprint(certificate.data)
+    measured = measurements_in(generated, certificate)
     write_file(
         path, report_html(certificate, check=result, sizes=sizes, digests=generated.digests(), measured=measured)
     )

@@ -115,7 +115,9 @@ def _shared_subject(
     if certificate is None:
         problem = compile_problem(model, horizon=horizon)
         if fingerprint_of(prepare(problem, options)) != generated.macro("FINGERPRINT"):
-            raise InputError(f"{mismatch}, or repeat the horizon and solver options that it was built with")
+            raise InputError(
+                f"{mismatch}, or repeat the horizon, solver options and version of mpc-cert that it was built with"
+            )
         return problem
     for candidate in _likely_horizons(model, certificate.problem) if horizon is None else [horizon]:
         with contextlib.suppress(*([InputError] if horizon is None else [])):  # A guess may not suit the model.

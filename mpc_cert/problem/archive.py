@@ -3,26 +3,33 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, fields
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc_cert.problem.document import problem_from_dict, problem_to_dict
 from mpc_cert.problem.options import SolverOptions
+from mpc_cert.problem.outdated import OutdatedData, StoredGeometry
 from mpc_cert.problem.solver_data import Geometry, SolverData, Tolerances
+from mpc_cert.problem.solver_source import source_digest
 
-# Raise this with any change to embedded/solver/ that makes the same data take different steps.
-ALGORITHM_VERSION = 1
+# Raise this with any change to the solver, to the tables that it is given, or to what a proof must allow for.
+ALGORITHM_VERSION = 2
 
 Arrays = dict[str, NDArray[Any]]
 
 
 def pack(data: SolverData) -> tuple[dict[str, Any], Arrays]:
     """What fits in JSON, and the arrays."""
+    if isinstance(data, OutdatedData):
+        return dict(data.header), dict(data.arrays)
     header: dict[str, Any] = {
         "algorithm": ALGORITHM_VERSION,
+        "source": source_digest(),
         "problem": problem_to_dict(data.problem),
         "options": asdict(data.options),
         "snapshots": data.snapshots,
@@ -36,17 +43,23 @@ def pack(data: SolverData) -> tuple[dict[str, Any], Arrays]:
 
 
 def unpack(header: Mapping[str, Any], arrays: Arrays) -> SolverData:
+    """`OutdatedData`, unless today's solver would pack the very same again."""
+    if header["algorithm"] > ALGORITHM_VERSION:
+        raise ValueError("it is for the solver of a newer mpc-cert; upgrade this one, or certify the problem again")
+    arrays = {name: array for name, array in arrays.items() if name.startswith(("geometry.", "tolerances."))}
+
     def values(group: str) -> dict[str, Any]:
         stored = {name.removeprefix(f"{group}."): a for name, a in arrays.items() if name.startswith(f"{group}.")}
         return {**header[group], **stored}
 
-    return SolverData(
-        problem=problem_from_dict(header["problem"], verbatim=True),
-        options=SolverOptions(**header["options"]),
-        geometry=Geometry(**values("geometry")),
-        tolerances=Tolerances(**values("tolerances")),
-        snapshots=header["snapshots"],
-    )
+    problem, options = problem_from_dict(header["problem"], verbatim=True), SolverOptions(**header["options"])
+    geometry, tolerances, snapshots = values("geometry"), values("tolerances"), header["snapshots"]
+    with suppress(TypeError):  # Another solver may have had other fields.
+        data = SolverData(problem, options, Geometry(**geometry), Tolerances(**tolerances), snapshots)
+        if fingerprint_of(data) == digest_of(header, arrays):
+            return data
+    stored = cast(Geometry, StoredGeometry(**geometry)), cast(Tolerances, SimpleNamespace(**tolerances))
+    return OutdatedData(problem, options, *stored, snapshots, header, arrays)
 
 
 def digest_of(header: Mapping[str, Any], arrays: Arrays) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
+from mpc_cert.problem.outdated import require_current
 from mpc_cert.problem.solver_data import SolverData, centred
 from mpc_cert.reference.branching import Child, Fixings, branch, is_integer, solve_child, solve_root
 from mpc_cert.reference.domains import Polytope
@@ -34,6 +35,7 @@ class _State:
 
 def certify(data: SolverData) -> list[Region]:
     """Partition the set. It allows for no rounding and loses the thinnest regions, so it is a test and no proof."""
+    require_current(data, "partition the set")
     whole = _State(_parameter_set(data))
     states = [new for fixed, piece in solve_root(data, whole.domain) for new in _update(data, whole, fixed, piece)]
     regions = []

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
+from mpc_cert.problem.outdated import require_current
 from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.reference.branching import Child, Fixings, branch, is_integer, solve_child, solve_root
 from mpc_cert.reference.domains import Point
@@ -50,6 +51,7 @@ class Search:
 
 def solve(data: SolverData, theta: ArrayLike) -> Search:
     """Take the C solver's steps, in double. Next to a region's boundary, rounding may take the two apart."""
+    require_current(data, "replay the search")
     theta, geometry = np.asarray(theta, dtype=np.float64), data.geometry
     if theta.shape != data.centre.shape or not np.isfinite(theta).all():
         raise InputError(f"theta must be {len(data.centre)} finite numbers, not {theta.tolist()}")

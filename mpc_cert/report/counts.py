@@ -9,6 +9,7 @@ import numpy as np
 from mpc_cert.arrays import Ints
 from mpc_cert.certify import Certificate
 from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.problem.outdated import require_current
 from mpc_cert.report.scales import Steps
 
 _SAMPLES = 5000
@@ -28,6 +29,7 @@ class Distribution:
 def distribution_of(certificate: Certificate, histogram: Mapping[int, int] | None = None) -> Distribution:
     """From a check's histogram, or else from fresh samples."""
     if not histogram:
+        require_current(certificate.data, "sample the iterations")
         thetas = certificate.problem.parameters.sample(_SAMPLES, np.random.default_rng(0))
         histogram = Counter(HostSolver(certificate.data).solve(thetas).iterations.tolist())
     counts = np.repeat(list(histogram), list(histogram.values()))

@@ -20,11 +20,14 @@ def report_html(
     certificate: Certificate,
     *,
     check: CheckResult,
-    sizes: Footprint,
+    sizes: Footprint | None,
     digests: dict[str, str],
     measured: Sequence[Measurement] = (),
 ) -> str:
-    """The report on a proved certificate and its code. `digests` has the SHA-256 of each C file, by its name."""
+    """The report on a proved certificate and its code. `digests` has the SHA-256 of each C file, by its name.
+
+    For an outdated certificate it leaves out what only the older solver could tell: the memory and the search.
+    """
     from mpc_cert.report import drawing
 
     distribution, witness = distribution_of(certificate, check.histogram), certificate.witnesses["iterations"]
@@ -41,7 +44,7 @@ def report_html(
         distribution=distribution,
         maps=drawing.maps(certificate),
         histogram=drawing.histogram(distribution),
-        outline=drawing.outline(search_rows(certificate.data, witness.theta)),
+        outline=None if certificate.outdated else drawing.outline(search_rows(certificate.data, witness.theta)),
         version=version("mpc-cert"),
     )
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats
 from mpc_cert.certify import Certificate
+from mpc_cert.certify.renewal import current_certificate
 from mpc_cert.errors import InputError
 from mpc_cert.figures import ACCENT, ALARM, GREY, INK, label, new_figure
 from mpc_cert.problem import ParameterSet
@@ -78,7 +79,7 @@ def plot_bounds(
 
 def plot_counts(certificate: Certificate, *, ax: "Axes | None" = None) -> "Figure":
     """The iterations of random points, beside the witness and the bound."""
-    distribution = distribution_of(certificate)
+    distribution = distribution_of(current_certificate(certificate))
     figure, ax = _canvas(ax, 7, 3.5)
     steps = distribution.steps
     ax.bar(steps.edges[:-1], distribution.points, steps.width, align="edge", color=ACCENT, ec="white", lw=0.5, log=True)
@@ -93,6 +94,7 @@ def plot_counts(certificate: Certificate, *, ax: "Axes | None" = None) -> "Figur
 
 def plot_tree(certificate: Certificate, *, theta: ArrayLike | None = None, ax: "Axes | None" = None) -> "Figure":
     """The search at `theta`, by default the witness: each node's iterations, linked to those of its parent."""
+    certificate = current_certificate(certificate)
     rows = search_rows(certificate.data, certificate.witnesses["iterations"].theta if theta is None else theta)
     figure, ax = _canvas(ax, 7, 1.5 + 0.25 * min(len(rows), _MOST_LABELLED_ROWS))
     for outcome, colour in OUTCOMES.values():

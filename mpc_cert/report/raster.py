@@ -50,7 +50,7 @@ def extent_of(parameters: ParameterSet, axis: int) -> tuple[float, float]:
 class Rasteriser:
     def __init__(self, certificate: Certificate, measure: str = "iterations") -> None:
         self._certificate, self._measure = certificate, measure
-        self._solver = HostSolver(certificate.data, max_iterations=_MOST_ITERATIONS)
+        self._solver = None if certificate.outdated else HostSolver(certificate.data, max_iterations=_MOST_ITERATIONS)
 
     def __call__(self, axes: tuple[int, ...], through: Floats, pixels: int) -> Raster:
         certificate, parameters = self._certificate, self._certificate.problem.parameters
@@ -66,7 +66,9 @@ class Rasteriser:
         bounds[inside] = np.where(regions < 0, NO_BOUND, costs)
         hopeless = np.zeros_like(inside)
         hopeless[inside] = (regions >= 0) & ((certificate.tree.flags[regions.clip(min=0)] & Flag.FEASIBLE) == 0)
-        return Raster(axes, through, bounds, self._infeasible(thetas, inside, hopeless))
+        # Without the certificate's own solver, only regions that are infeasible throughout can be marked.
+        infeasible = hopeless if self._solver is None else self._infeasible(thetas, inside, hopeless)
+        return Raster(axes, through, bounds, infeasible)
 
     def _infeasible(self, thetas: Floats, inside: Bools, hopeless: Bools) -> Bools:
         """Solve at the corners of blocks, and within a block only if they disagree with each other or the regions."""
@@ -82,6 +84,7 @@ class Rasteriser:
         return np.asarray(inside & (verdicts == Status.INFEASIBLE))
 
     def _verdicts(self, thetas: Floats, wanted: Bools) -> Ints:
+        assert self._solver is not None
         parameters = self._certificate.problem.parameters
         verdicts = np.full(wanted.shape, int(Status.OUTSIDE_SET))
         verdicts[wanted] = self._solver.solve(thetas[wanted].clip(parameters.lower, parameters.upper)).status

@@ -15,6 +15,7 @@ from mpc_cert.certify import Certificate, prove
 from mpc_cert.codegen import open_generated
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.output import write_files
+from mpc_cert.problem.outdated import require_current
 from mpc_cert.progress import progress_bar
 from mpc_cert.timing import cycles
 from mpc_cert.timing.binary import Binary, Runner, build_binary
@@ -49,6 +50,7 @@ def time_code(
     toolchain = find_toolchain(target, compiler=compiler)
     _check_options(target, clock, deadline, wait_states, points)
     generated, certificate = open_generated(path, name=name)
+    require_current(certificate.data, "bound the time of this code")
     certificate.bound()  # it raises unless the whole set is proved
     binary = build_binary(generated, toolchain)
 

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 from mpc_cert.certify import prepare, prove
+from mpc_cert.certify.slices import box_margin, slices_of
 from mpc_cert.errors import InputError
 from mpc_cert.problem import make_problem
 from mpc_cert.problem.options import SolverOptions
+from mpc_cert.problem.solver_data import as_seen
+from mpc_cert.problem.tables import set_margin
 from tests.certify.probing import broken_bounds, telling_points
 from tests.support import paper_problem
 
@@ -84,3 +87,34 @@ def test_too_many_parameters_are_refused_with_a_remedy():
     problem = make_problem(H=[[1]], f_theta=np.ones((1, 13)), theta_min=-np.ones(13), theta_max=np.ones(13))
     with pytest.raises(InputError, match=r"at most 12 real.*has 13.*equal limits"):
         certify(problem)
+
+
+def far_from_zero(lower, upper, precision):
+    """x follows the first parameter from the middle of its range onward. The second is fixed."""
+    keys = {"H": [[1]], "f": [0], "f_theta": [[0, 0]], "A": [[-1]], "b": [(lower + upper) / 2], "W": [[-1, 0]]}
+    problem = make_problem(**keys, binary=[], theta_min=[lower, 0.1], theta_max=[upper, 0.1])
+    return prepare(problem, SolverOptions(precision=precision))
+
+
+@pytest.mark.parametrize("precision", ["double", "float"])
+@pytest.mark.parametrize("limits", [(101225.3, 101425.7), (-0.3, 1e-9), (273.15, 273.35)])
+def test_boxes_hold_the_limits_as_the_solver_receives_them(limits, precision):
+    data = far_from_zero(*limits, precision)
+    slices, received = slices_of(data), as_seen(data, np.array([[limit, 0.1] for limit in limits]))
+    which, points = slices.locate(received)
+    assert (np.abs(points) < 1).all()
+    assert slices.thetas(which, points) == pytest.approx(received, rel=1e-15, abs=1e-15)
+    assert (box_margin(data) >= 2 * set_margin(data)).all()
+
+
+def test_bound_is_that_of_theta_as_the_solver_receives_it():
+    certificate = prove(far_from_zero(101225.3, 101425.7, "float"), workers=1, gap=0)
+    # Floats are 1/128 apart here. The last point is beyond the limit, but rounds onto it.
+    given = np.append(np.linspace(101324.5, 101326.5, 4001), [101225.3, 101425.7, 101425.707])
+    thetas = np.column_stack([given, np.full(len(given), 0.1)])
+    bounds = certificate.bound_at(thetas)
+    assert len(set(bounds)) > 1
+    assert np.array_equal(bounds, certificate.bound_at(as_seen(certificate.data, thetas)))
+    for outside in (101425.72, 1e300):
+        with pytest.raises(InputError, match="outside"):
+            certificate.bound_at([outside, 0.1])

@@ -10,6 +10,8 @@ import pytest
 from mpc_cert.certify import load_certificate, prepare, prove, save_certificate
 from mpc_cert.certify.storage import archive_bytes, certificate_bytes, read_archive
 from mpc_cert.errors import InputError
+from mpc_cert.problem import archive
+from mpc_cert.problem.archive import digest_of
 from tests.support import paper_problem
 
 
@@ -81,13 +83,44 @@ def test_arrays_that_do_not_fit_together_are_refused_despite_a_valid_checksum(pa
         load_certificate(path)
 
 
-@pytest.mark.parametrize(("algorithm", "cause"), [(0, "an older"), (99, "a newer")])
-def test_certificate_for_another_version_of_the_solver_is_refused(path, algorithm, cause):
+def restate_solver(path, change):
+    """Make the file what an mpc-cert with another solver would have written, and return its fingerprint."""
     header, arrays = read_archive("certificate", path)
-    header["solver"]["algorithm"] = algorithm
+    change(header["solver"])
+    header["fingerprint"] = digest_of(header["solver"], {k: v for k, v in arrays.items() if not k.startswith("tree.")})
     path.write_bytes(archive_bytes("certificate", header, arrays))
-    with pytest.raises(InputError, match=rf"pump\.cert.*{cause} mpc-cert"):
+    return header["fingerprint"]
+
+
+def test_certificate_for_a_newer_solver_is_refused(path):
+    restate_solver(path, lambda solver: solver.update(algorithm=99))
+    with pytest.raises(InputError, match=r"pump\.cert.*a newer mpc-cert"):
         load_certificate(path)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda solver: solver.update(algorithm=1),
+        lambda solver: solver["tolerances"].update(since_removed=1.0),
+        lambda solver: solver["geometry"].clear(),
+    ],
+    ids=["version", "a field more", "a field less"],
+)
+def test_certificate_for_another_solver_opens_as_outdated(certificate, path, change):
+    fingerprint = restate_solver(path, change)
+    loaded = load_certificate(path)
+    assert not certificate.outdated
+    assert loaded.summary() == certificate.summary() | {"outdated": True, "fingerprint": fingerprint}
+    assert certificate_bytes(loaded) == path.read_bytes()
+
+
+def test_edit_of_the_solver_outdates_a_certificate_though_the_version_stays(certificate, path, monkeypatch):
+    fingerprint = certificate.fingerprint
+    monkeypatch.setattr(archive, "source_digest", lambda: "edited")
+    loaded = load_certificate(path)
+    assert loaded.outdated
+    assert loaded.fingerprint == fingerprint != archive.fingerprint_of(certificate.data)
 
 
 def test_folder_with_two_certificates_is_refused_with_their_names(certificate, path):
