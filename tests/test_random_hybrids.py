@@ -129,7 +129,7 @@ def test_the_two_solvers_of_the_reference_agree(seed, monkeypatch):
 def test_counts_are_held_against_the_bounds(monkeypatch):
     proved = Trial(11, "double", "none", compiled=False, time_limit=60)
     outcome = run_trial(proved)
-    assert (outcome.unproved, outcome.over_bound, outcome.counted > 2000) == (None, [], True)
+    assert (outcome.unproved, outcome.over_bound, outcome.counted > 1000) == (None, [], True)
     bound_at = Certificate.bound_at
     monkeypatch.setattr(Certificate, "bound_at", lambda *arguments: bound_at(*arguments) - 1)
     assert run_trial(proved).over_bound

@@ -28,7 +28,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--kind", choices=KINDS, help="skip the seeds with another kind of cost")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--no-proof", action="store_true", help="only solve")
-    parser.add_argument("--time-limit", type=float, default=5.0, help="seconds for each proof")
+    parser.add_argument("--time-limit", type=float, default=2.0, help="seconds for each proof")
     parser.add_argument(
         "--compile-every",
         type=int,

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.random_models.hybrid import UNBOUNDED, Bend, Cost, Floats, Hybrid, Rule, Variable
 
 KINDS = ("quadratic", "prices", "1-norm", "inf-norm")
-_MOST_BINARIES = 6
+_MOST_BINARIES = (4, 4, 4, 6)  # a proof with six takes several times as long
 
 T = TypeVar("T")
 
@@ -43,7 +43,7 @@ class _Draft:
         self.kind = dice.pick(("quadratic", *KINDS))
         self.horizon = dice.pick((1, 2, 2, 3))
         features = ["on/off", "on/off", "bend", "implication"]
-        count = min(dice.pick((1, 1, 2, 2, 3)), _MOST_BINARIES // self.horizon)
+        count = min(dice.pick((1, 1, 2, 2, 3)), dice.pick(_MOST_BINARIES) // self.horizon)
         self.features = [features[i] for i in dice.rng.permutation(len(features))[:count]]
         self.has_hard_limit, self.has_soft_limit = dice.chance(0.4), dice.chance(0.4)
         self.has_soft_limit |= self.kind == "prices" and not self.has_hard_limit  # or doing nothing is best

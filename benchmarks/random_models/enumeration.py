@@ -62,18 +62,26 @@ class Mode:
         self._hessian = self._twice_cost[self._given :, self._given :].copy()
         self._hard = hard
         self._rows = np.reshape([*(row @ stages[k] for k, row in hard), *epigraphs], (-1, len(picks)))
-        self._decides = self._rows[:, self._given :].any(axis=1)
-        self._matrix = self._rows[self._decides, self._given :].copy()
 
-    def solve(self, theta: Floats, margins: Floats | None = None) -> Optimum | None:
-        """The best plan, if there is one. `margins` has the amount to keep clear by for each row."""
+    def solve(self, theta: Floats, margins: Floats | None = None, start: Floats | None = None) -> Optimum | None:
+        """The best plan, if there is one.
+
+        `margins` has the amount to keep clear by for each row, and `start` the least and the greatest first move.
+        """
         given = np.concatenate([[1.0], theta])
+        rows = self._rows[:, self._given :]
         limits = -self._rows[:, : self._given] @ given - (0.0 if margins is None else margins)
-        if limits[~self._decides].min(initial=0.0) < 0:
+        if start is not None:
+            first = self._stages[0, self._hybrid.moves]
+            fixed, decided = first[:, : self._given] @ given, first[:, self._given :]
+            rows = np.vstack([rows, -decided, decided])
+            limits = np.concatenate([limits, fixed - start[0], start[1] - fixed])
+        decides = rows.any(axis=1)
+        if (limits[~decides] < 0).any():
             return None
         slope = self._twice_cost[self._given :, : self._given] @ given
-        if len(self._matrix):
-            z = minimise(self._hessian, slope, self._matrix, limits[self._decides])
+        if decides.any():
+            z = minimise(self._hessian, slope, rows[decides], limits[decides])
         else:
             z = np.linalg.solve(self._hessian, -slope)
         if z is None:

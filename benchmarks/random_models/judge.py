@@ -76,7 +76,7 @@ class Judge:
             return Fault("costly plan", f"{plan} loses {times:.3g} allowances to {self._describe(rival)}")
         if not optima or seen.cost < optima[0].cost - self._allowance(optima[0].cost):
             self._require_reach(theta, seen.cost)
-        elif self._is_other_move(theta, optima, moves[0]):
+        elif self._is_other_move(theta, optima[0], moves[0]):
             return Fault("other move", f"{plan} does not start like {self._describe(optima[0])}")
         return None
 
@@ -98,32 +98,29 @@ class Judge:
                     return optimum
         return None
 
+    def _eased(self, theta: Floats, mode: Mode, start: Floats | None = None) -> Optimum | None:
+        return mode.solve(theta, -mode.margins(self._blur.allowed, of_moves=True), start)
+
     def _require_reach(self, theta: Floats, cost: float) -> None:
         """Only the rows' allowances can explain a plan that beats the reference."""
-        eased = (mode.solve(theta, -mode.margins(self._blur.allowed, of_moves=True)) for mode in self._reference.modes)
+        eased = (self._eased(theta, mode) for mode in self._reference.modes)
         if not any(optimum and optimum.cost <= cost + self._allowance(cost) for optimum in eased):
             raise Undecided("a plan beats the reference")
 
-    def _is_other_move(self, theta: Floats, optima: list[Optimum], move: Floats) -> bool:
-        """Whether the first switches are those of no mode that comes near the best.
-
-        The cost of a plan pins its real inputs. This catches a switch that hides in what a steep penalty forgives.
-        """
-        hybrid, best = self._hybrid, optima[0]
-        switches = hybrid.indices("switch")
-
-        def starts_so(optimum: Optimum) -> bool:
-            return bool((optimum.stages[0, switches] == move[len(move) - len(switches) :]).all())
-
-        if starts_so(best) or not self._has_room(theta, best.mode):
+    def _is_other_move(self, theta: Floats, best: Optimum, move: Floats) -> bool:
+        """Whether every plan that starts near `move` is clearly worse, which a steep penalty's allowance could hide."""
+        hybrid = self._hybrid
+        radius = np.sqrt(self._share) * hybrid.widths[hybrid.moves]  # a square's cost shows no smaller step
+        if (abs(move - best.stages[0, hybrid.moves]) <= radius).all() or not self._has_room(theta, best.mode):
             return False
-        # Rounding theta alone may move the costs of two modes past each other.
+        # The last places of theta alone may move the costs of two modes past each other.
         shifts = np.diag(self._blur.rounding[0, hybrid.theta])
-        shifted = filter(None, (best.mode.solve(theta + shift) for shift in (*shifts, *-shifts)))
+        shifted = filter(None, (best.mode.solve(theta + shift) for shift in shifts))
         noise = sum(abs(optimum.cost - best.cost) for optimum in shifted)
-        near = best.cost + _CLEAR_MARGIN * (self._allowance(best.cost) + noise)
-        eased = (mode.solve(theta, -mode.margins(self._blur.allowed, of_moves=True)) for mode in self._reference.modes)
-        return not any(optimum and starts_so(optimum) and optimum.cost <= near for optimum in eased)
+        near = best.cost + _CLEAR_MARGIN * self._allowance(best.cost) + noise
+        start = np.array([move - radius, move + radius])
+        alike = (mode.solve(theta, start=start) or self._eased(theta, mode, start) for mode in self._reference.modes)
+        return not any(optimum and optimum.cost <= near for optimum in alike)
 
     def _describe(self, optimum: Optimum) -> str:
         return f"{(optimum.stages[:-1, self._hybrid.moves].round(7) + 0.0).tolist()} at {optimum.cost:.9g}"

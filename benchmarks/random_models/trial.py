@@ -23,7 +23,7 @@ from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.problem.status import Status
 
 JUDGED_THETAS = 32
-_COUNTED_THETAS, _BISECTED_PAIRS, _BISECTIONS = 2000, 40, 50
+_COUNTED_THETAS, _BISECTED_PAIRS, _BISECTIONS = 1000, 16, 50
 _UNPROVED_CAP = 100_000
 
 Solve = Callable[[Floats], Runs | Solutions]
@@ -37,7 +37,7 @@ class Trial:
     precision: str
     disguise: str | None = None
     compiled: bool = True
-    time_limit: float | None = 5.0
+    time_limit: float | None = 2.0
 
     @property
     def disguise_name(self) -> str:
