@@ -1,9 +1,12 @@
 """One seed in one precision: compile, certify, run the solver, and judge its answers and counts."""
 
+import os
+import shlex
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
+from unittest.mock import patch
 
 import numpy as np
 
@@ -18,6 +21,7 @@ from mpc_cert.certify import prepare
 from mpc_cert.certify.host_solver import HostSolver, Runs
 from mpc_cert.codegen import Controller, Solutions, generate
 from mpc_cert.errors import InputError, ProofError
+from mpc_cert.native import host_compiler
 from mpc_cert.problem.options import SolverOptions
 from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.problem.status import Status
@@ -114,7 +118,9 @@ def _solver(source: Certificate | SolverData, *, compiled: bool) -> Solve:
     is_proved = isinstance(source, Certificate)
     if not compiled:
         return HostSolver(source.data if is_proved else source, max_iterations=_UNPROVED_CAP).solve
-    with tempfile.TemporaryDirectory() as folder:
+    # Optimising takes most of the compiler's time and changes no rounding. The last -O on the line counts.
+    unoptimised = shlex.join(["sh", "-c", 'exec "$@" -O0', "sh", *host_compiler()])
+    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, CC=unoptimised):
         return Controller(generate(source, folder, cap=None if is_proved else _UNPROVED_CAP)).solve_many
 
 
