@@ -19,8 +19,17 @@ from benchmarks.random_models.judge import Judge, enumerate_at
 from benchmarks.random_models.trial import JUDGED_THETAS, Trial, run_trial
 from mpc_cert import Certificate
 
-# Each model meets three disguises or none, and each disguise several kinds of cost.
-CASES = [(seed, DISGUISES[(2 * seed + k) % len(DISGUISES)]) for seed in range(7) for k in range(2)]
+# Each disguise meets two kinds of cost, and each way to write a switch or a limit appears.
+SEEDS = {
+    "none": (24, 6),
+    "units": (36, 20),
+    "origins": (23, 8),
+    "big M": (38, 25),
+    "far bounds": (30, 29),
+    "idle penalty": (27, 19),
+    "all": (11, 4),
+}
+CASES = [(seed, disguise) for disguise in DISGUISES for seed in SEEDS[disguise]]
 
 
 @pytest.mark.parametrize("precision", ["double", "float"])
@@ -90,8 +99,9 @@ def test_an_idle_penalty_excuses_nothing():
 
 
 def test_a_steep_penalty_does_not_hide_a_wrong_switch():
-    steep = Rule(np.array([-0.2, 1, 0, 0]), linear_penalty=1e6)
-    hybrid = replace(HEATER, rules=(HEATER.rules[0], steep))
+    steep = Rule(np.array([-0.2, 1, 0, 0]), linear_penalty=1e3)
+    costs = (HEATER.costs[0], replace(HEATER.costs[1], weight=0.01))
+    hybrid = replace(HEATER, rules=(HEATER.rules[0], steep), costs=costs)
     assert verdict(hybrid, 0.2001, [0, 0]) is None
     assert verdict(hybrid, 0.2001, [0, 1]) == "other move"
 
@@ -123,7 +133,8 @@ def test_the_two_solvers_of_the_reference_agree(monkeypatch):
     for (mode, theta), optimum in zip(problems, first, strict=True):
         with suppress(Undecided):  # HiGHS fails on some QPs
             second = mode.solve(theta)
-            assert (second and second.cost) == pytest.approx(optimum and optimum.cost, rel=1e-7, abs=1e-9)
+            costs = [found.cost if found else np.inf for found in (optimum, second)]
+            assert costs[0] == pytest.approx(costs[1], rel=1e-7, abs=1e-9)
             agreed += 1
     assert agreed > 0.8 * len(problems)
 

@@ -18,7 +18,8 @@ def minimise(hessian: Floats, slope: Floats, rows: Floats, limits: Floats) -> Fl
     """The z of least z' hessian z / 2 + slope' z with rows z <= limits, or None if no z meets the rows."""
     # Proximal steps let DAQP take a singular Hessian, and they converge to an optimum of the problem as it is.
     z, _, flag, info = daqp.solve(hessian, slope, rows, limits, primal_tol=1e-10, eps_prox=1e-2, eta_prox=1e-11)
-    if flag == _DAQP_INFEASIBLE:
+    # A steep price can make DAQP miss the feasible set, so it must also find no point when there is no price.
+    if flag == _DAQP_INFEASIBLE == daqp.solve(np.eye(len(slope)), 0 * slope, rows, limits, primal_tol=1e-10)[2]:
         return None
     if flag == _DAQP_OPTIMAL and _is_optimal(hessian, slope, rows, limits, z, info["lam"]):
         return z
@@ -27,7 +28,7 @@ def minimise(hessian: Floats, slope: Floats, rows: Floats, limits: Floats) -> Fl
 
 def by_highs(hessian: Floats, slope: Floats, rows: Floats, limits: Floats) -> Floats | None:
     highs, size, free = highspy.Highs(), len(slope), np.full(len(slope), np.inf)
-    options = {"output_flag": False, "threads": 1, "time_limit": 1.0, "qp_regularization_value": 0.0}
+    options = {"output_flag": False, "time_limit": 1.0, "qp_regularization_value": 0.0}
     for option, value in (options | {"primal_feasibility_tolerance": 1e-9, "presolve": "off"}).items():
         highs.setOptionValue(option, value)
     highs.addVars(size, -free, free)
