@@ -16,7 +16,7 @@ from benchmarks.random_models.drawing import draw_hybrid
 from benchmarks.random_models.enumeration import modes_of
 from benchmarks.random_models.hybrid import Bend, Cost, Hybrid, Rule, Variable
 from benchmarks.random_models.judge import Judge, enumerate_at
-from benchmarks.random_models.trial import JUDGED_THETAS, Trial, run_trial
+from benchmarks.random_models.trial import JUDGED_THETAS, Trial, case_of, run_trial
 from mpc_cert import Certificate
 
 # Each disguise meets two kinds of cost, and each way to write a switch or a limit appears.
@@ -110,6 +110,15 @@ def test_a_plan_on_a_boundary_may_take_either_side():
     drop = Bend(guard=np.array([-0.6, 0, 1, 0]), extra=np.array([[-1.0, 0, 0, 0]]), spelling="if_else")
     assert verdict(replace(HEATER, bend=drop), 0.0, [0.6 + 1e-7, 1]) is None
     assert verdict(replace(HEATER, bend=drop), 0.0, [0.6 + 1e-4, 1]) == "costly plan"
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_best_plan_passes_when_its_disguise_is_rounded_to_float(seed):
+    reference, disguise = case_of(Trial(seed, "float", "all"))
+    judge, moves = Judge(reference, disguise, "float"), reference.hybrid.moves
+    for index, optima in enumerate(reference.optima):
+        shown = disguise.shown(optima[0].stages[:-1, moves], moves).astype(np.float32) if optima else None
+        assert judge.fault(index, disguise.base(shown, moves) if optima else None) is None
 
 
 def test_a_reference_that_misses_the_best_mode_is_noticed():
