@@ -14,6 +14,7 @@ from mpc_cert.model.modes import facets
 from mpc_cert.model.program import Kind, Program
 from mpc_cert.model.stage import Stage
 from mpc_cert.model.unroll import add_decision
+from mpc_cert.problem.simplex import Outcome
 
 # A gap or overlap thinner than this share of the variables' ranges is taken for a shared boundary.
 _THINNEST = 1e-6
@@ -38,7 +39,7 @@ class _Space:
     """The variables of the domains, free within their ranges."""
 
     def __init__(self, declared: Declarations, switch: Piecewise) -> None:
-        self.encoder = Encoder(Program())
+        self.encoder, self._origin = Encoder(Program()), switch.origin
         self._variables = {variable: self._free(variable) for variable in declared.variables.values()}
         self._shown = list(dict.fromkeys(v for m in switch.modes for v in declared.variables_in(m.domain)))
         self.stage = Stage(declared, self.encoder, {v.key: form for v, form in self._variables.items()})
@@ -68,16 +69,17 @@ class _Space:
         return ", ".join(f"{name} = {value + 0.0:.6g}" for name, value in values.items()) or "any point"
 
     def _deep_point(self, rows: list[Form]) -> Floats | None:
-        """Branches by itself, because the integer solver of HiGHS prints to standard output."""
         program = self.encoder.program
-        result = program.maximize(Form.of(self._depth), rows)
-        if not result.success or result.x[self._depth] <= _THINNEST:
+        binary = np.array([column.kind is Kind.BINARY for column in program.columns])
+        deepest = program.relaxation(rows).maximize_whole(program.weights(Form.of(self._depth)), binary, _THINNEST)
+        if deepest.outcome is Outcome.EMPTY:
             return None
-        for index, value in enumerate(result.x):
-            if program.columns[index].kind is Kind.BINARY and min(value, 1 - value) > _THINNEST:
-                points = (self._deep_point([*rows, side]) for side in (Form.of(index), 1 - Form.of(index)))
-                return next((point for point in points if point is not None), None)
-        return np.asarray(result.x)
+        if deepest.point is None or deepest.point[self._depth] < _THINNEST / 2:
+            self._origin.refuse(
+                "the LP solver could not tell whether its modes overlap or leave a gap; "
+                "give the variables of its domains bounds nearer to their real ranges"
+            )
+        return deepest.point
 
 
 def _uncovered(space: _Space, region: list[Comparison], domains: list[list[Comparison]]) -> str | None:

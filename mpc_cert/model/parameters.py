@@ -6,7 +6,7 @@ import numpy as np
 
 from mpc_cert.model.declarations import BINARY, Declarations
 from mpc_cert.model.encoder import Encoder
-from mpc_cert.model.forms import ONE, ZERO, Form
+from mpc_cert.model.forms import ONE, Form
 from mpc_cert.model.formulas import require
 from mpc_cert.model.program import Kind
 from mpc_cert.model.stage import Stage
@@ -28,7 +28,7 @@ def add_parameters(declared: Declarations, encoder: Encoder) -> tuple[ParameterS
             assumption.origin.refuse("the parameter set must be a polyhedron: affine inequalities, all_of")
         program.assumptions += [*program.rows, *program.equalities, *(-row for row in program.equalities)]
         program.rows, program.equalities = [], []
-        if not program.maximize(ZERO).success:
+        if program.relaxation().is_empty():
             assumption.origin.refuse("no parameter satisfies it together with the ranges declared before")
 
     for index, variable in enumerate(theta, start=1):

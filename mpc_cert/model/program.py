@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
-from scipy.sparse import dok_array
 
 from mpc_cert.arrays import Floats
 from mpc_cert.model.declarations import BINARY
 from mpc_cert.model.expressions import EncodingError, Origin
 from mpc_cert.model.forms import CANCELLED, ONE, Form
+from mpc_cert.problem.enclosure import Box
+from mpc_cert.problem.lp import Polyhedron
 
 _MOST_LEVELS = 4096
-_OPTIMAL, _INFEASIBLE = 0, 2
 
 
 class Kind(Enum):
@@ -166,10 +165,8 @@ class Program:
         bound = self.highest(form)
         if bound < math.inf:
             return bound
-        result = self.maximize(form)
-        if result.status == _INFEASIBLE:
-            return 0.0  # Without a feasible point, any bound holds.
-        return form.constant - float(result.fun) if result.status == _OPTIMAL else math.inf
+        bound = self.relaxation().maximum(self.weights(form))
+        return 0.0 if bound == -math.inf else bound  # Without a feasible point, any bound holds.
 
     def big_m(self, form: Form) -> float:
         """A finite upper bound, or an error that names the variable without one."""
@@ -187,21 +184,20 @@ class Program:
                 )
         raise EncodingError("its logic needs finite bounds on all its variables; give lower= and upper=")
 
-    def maximize(self, form: Form, extra: Sequence[Form] = ()) -> OptimizeResult:
-        """Maximise over the rows so far and `extra` <= 0, with the binaries relaxed."""
+    def relaxation(self, extra: Sequence[Form] = ()) -> Polyhedron:
+        """The rows so far and `extra` <= 0, over all columns, with the binaries relaxed."""
         ties = [c.definition - Form.of(i) for i, c in enumerate(self.columns) if c.definition is not None]
         equal, below = [*self.equalities, *ties], [*self.rows, *self.assumptions, *extra]
-        matrix = dok_array((len(equal) + len(below) + 1, len(self.columns)))
-        for row, each in enumerate((*equal, *below)):
-            for index, weight in {ONE: each.constant, **each.columns}.items():
-                matrix[row, index] = weight
-        floor = np.where(np.arange(matrix.shape[0]) < len(equal), 0.0, -np.inf)
-        return milp(
-            [-form.columns.get(index, 0.0) for index in range(len(self.columns))],
-            constraints=LinearConstraint(matrix.tocsr(), floor, 0.0),
-            bounds=Bounds(self.lower, self.upper),
-            options={"presolve": False},  # With it, HiGHS may not tell infeasible from unbounded.
-        )
+        matrix = np.reshape([self.weights(row) for row in (*equal, *below)], (-1, len(self.columns)))
+        upper, matrix[:, ONE] = -matrix[:, ONE], 0.0
+        lower = np.where(np.arange(len(matrix)) < len(equal), upper, -np.inf)
+        return Polyhedron(matrix, Box(lower, upper), Box(self.lower, self.upper))
+
+    def weights(self, form: Form) -> Floats:
+        """The weights of an affine form on all columns, as it stands."""
+        weights = np.zeros(len(self.columns))
+        weights[[ONE, *form.columns]] = form.constant, *form.columns.values()
+        return weights
 
     def is_logical(self, form: Form) -> bool:
         """Whether `form` is affine in columns that are 0 or 1."""

@@ -1,19 +1,21 @@
 """The little geometry that checking and sampling a parameter set needs. No proof rests on it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mpc_cert.arrays import Bools, Floats
 from mpc_cert.errors import InputError
+from mpc_cert.problem.enclosure import Box
+from mpc_cert.problem.lp import Maximum, Polyhedron
+from mpc_cert.problem.simplex import Outcome
 
-_OPTIMAL = 0
+TOO_WIDE = "the parameter set spans too many orders of magnitude; rescale the parameters"
 
 
 @dataclass(frozen=True, eq=False)
 class Polytope:
-    """lower <= z <= upper and A z <= b, with whole numbers where `integer` is set. Limits may be infinite."""
+    """lower <= z <= upper and A z <= b, with 0 or 1 where `integer` is set. Limits may be infinite."""
 
     lower: Floats
     upper: Floats
@@ -21,24 +23,24 @@ class Polytope:
     b: Floats
     integer: Bools
 
-    @np.errstate(over="ignore", invalid="ignore")  # What overflows is refused by solve_lp.
+    @np.errstate(over="ignore", invalid="ignore")  # What overflows is refused by maximize.
     def lowest_point(self, cost: Floats) -> Floats | None:
         """A point that minimises cost'z, or None if the set is empty or has no lowest point."""
         origin, unit = self._frame()
         A, sizes = unit_rows(self.A * unit)
         b = (self.b - self.A @ origin) / sizes
-        bounds = np.column_stack([self.lower - origin, self.upper - origin]) / unit[:, None]
-        result = solve_lp(unit_rows((cost * unit)[None])[0][0], A, b, bounds, self.integer)
-        if result.status != _OPTIMAL:
+        bounds = Box((self.lower - origin) / unit, (self.upper - origin) / unit)
+        found = maximize(-cost * unit, A, b, bounds, self.integer)
+        if found.point is None:
             return None
-        point = origin + unit * result.x
+        point = origin + unit * found.point
         return np.asarray(np.clip(np.where(self.integer, point.round(), point), self.lower, self.upper) + 0.0)
 
     @np.errstate(over="ignore", invalid="ignore")
     def is_empty(self) -> bool:
         if (self.b[~self.A.any(axis=1)] < 0).any():
             return True
-        # Trying one point first spares most users the import of SciPy.
+        # Trying one point first spares most users the import of HiGHS.
         guess = np.clip(0.0, self.lower, self.upper)
         return not (self.A @ guess <= self.b).all() and self.lowest_point(np.zeros_like(guess)) is None
 
@@ -62,14 +64,14 @@ class Polytope:
         return origin, np.where(self.integer | (unit == 0), 1.0, unit)
 
 
-def solve_lp(cost: Floats, A: Floats, b: Floats, bounds: Any, integer: Bools | None = None) -> Any:
-    """SciPy's result for minimising cost'z subject to A z <= b."""
-    from scipy.optimize import linprog  # Slow to import, and a box needs none of it.
-
-    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+def maximize(direction: Floats, A: Floats, b: Floats, bounds: Box, binary: Bools) -> Maximum:
+    """The largest direction'z with A z <= b. A failure of the solver is an error, and never taken for no point."""
     if not (np.isfinite(A).all() and np.isfinite(b).all()):
-        raise InputError("the parameter set spans too many orders of magnitude; rescale the parameters")
-    return linprog(cost, A, b, bounds=bounds, integrality=integer, options=options)
+        raise InputError(TOO_WIDE)
+    found = Polyhedron(A, Box(np.full(len(b), -np.inf), b), bounds, scaled=True).maximize_whole(direction, binary)
+    if found.outcome is Outcome.FAILED:
+        raise InputError(f"the LP solver failed on the parameter set. Perhaps {TOO_WIDE}")
+    return found
 
 
 def unit_rows(A: Floats) -> tuple[Floats, Floats]:

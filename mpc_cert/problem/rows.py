@@ -33,10 +33,16 @@ class Rows:
     def __neg__(self) -> "Rows":
         return Rows(-self.matrix, -self.limit)
 
+    def copy(self) -> "Rows":
+        return Rows(self.matrix.copy(), self.limit.copy())
+
     @property
     def joint(self) -> Floats:
         """The rows over (x, t), whose limits are the constants limit[:, 0]."""
         return np.hstack([self.matrix, -self.limit[:, 1:]])
+
+    def joint_row(self, row: int) -> Floats:
+        return np.concatenate([self.matrix[row], -self.limit[row, 1:]])
 
 
 def opposite_pairs(vectors: Floats) -> list[tuple[int, int, float]]:

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from mpc_cert.arrays import Floats
-from mpc_cert.problem.polytope import Polytope, null_space, solve_lp
+from mpc_cert.errors import InputError
+from mpc_cert.problem.enclosure import Box
+from mpc_cert.problem.polytope import TOO_WIDE, Polytope, maximize, null_space
 
 _BATCH = 4096
 _LEAST_ACCEPTANCE = 0.005
@@ -82,13 +84,16 @@ def _relative_interior(A: Floats, b: Floats) -> tuple[Floats, Floats, Floats, Fl
         norms = np.linalg.norm(A, axis=1)
         kept = norms > least_norm
         A, b = A[kept] / norms[kept, None], b[kept] / norms[kept]
-        radius_only = np.append(np.zeros(A.shape[1]), -1.0)
-        ball = solve_lp(radius_only, np.column_stack([A, np.ones(len(A))]), b, (None, None))
-        centre, b = centre + basis @ ball.x[:-1], b - A @ ball.x[:-1]
+        radius_only = np.append(np.zeros(A.shape[1]), 1.0)
+        anywhere = np.full(len(radius_only), np.inf)
+        ball = maximize(radius_only, np.column_stack([A, np.ones(len(A))]), b, Box(-anywhere, anywhere), anywhere < 0)
+        if ball.point is None or ball.multipliers is None:  # Some ball is the largest, if need be of negative radius.
+            raise InputError(TOO_WIDE)
+        centre, b = centre + basis @ ball.point[:-1], b - A @ ball.point[:-1]
         if b.min() > _FLAT:
             break
         # The rows that hold the largest ball in place are equalities in disguise.
-        tight = ball.ineqlin.marginals < -_FLAT
+        tight = ball.multipliers > _FLAT
         along = null_space(A[tight], _FLAT)
         basis, A, b, least_norm = basis @ along, A[~tight] @ along, b[~tight], _FLAT
     return centre, basis, A, b
