@@ -27,7 +27,7 @@ SEEDS = {
     "big M": (38, 25),
     "far bounds": (30, 29),
     "idle penalty": (27, 19),
-    "all": (11, 4),
+    "all": (21, 4),
 }
 CASES = [(seed, disguise) for disguise in DISGUISES for seed in SEEDS[disguise]]
 
