@@ -40,7 +40,7 @@ class Model:
 
     Each declaration returns an SX symbol. It is a column if `size` is given or a bound is a list.
     Theta holds the states, parameters and previous values in the order of their declaration.
-    `regularization` is the relative weight given to variables along which the cost has no curvature.
+    `regularization` is the share of the cheapest cost term that may be lost where the cost has no curvature.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Model:
         *,
         horizon: int | None = None,
         sampling_time: float | None = None,
-        regularization: float = 1e-5,
+        regularization: float = 1e-6,
     ) -> None:
         self._origin = origin = Origin.here(f"model {name!r}")
         if not isinstance(name, str) or not name:

@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats
-from mpc_cert.model.convexify import NotConvexError, Objective, convexify
+from mpc_cert.model.convexify import NotConvexError, Objective, SwampedError, convexify
+from mpc_cert.model.cost_terms import cost_terms
 from mpc_cert.model.expressions import Origin
 from mpc_cert.model.forms import ZERO, Form
 from mpc_cert.model.program import Kind, Program
+from mpc_cert.model.sizes import Sizes, only_relaxes, sizes_of
 from mpc_cert.model.unroll import Unrolled
 from mpc_cert.problem import FirstMove, Problem
+from mpc_cert.problem.enclosure import Box
 from mpc_cert.problem.limits import check_count
 
 
@@ -63,26 +66,39 @@ def condense(unrolled: Unrolled, *, name: str, regularization: float, origin: Or
         for index, is_binary in zip(variables, binary, strict=True)
     ]
     left, right = (matrix(side) for side in zip(*vanishing, strict=True))
+    ranges = Box(program.lower[kept], program.upper[kept])
+    real = np.append(np.zeros(first, dtype=bool), ~binary)
+    sizes = sizes_of(np.vstack([rows, equalities, -equalities]), cost[real], ranges, real)
+    terms = cost_terms(program, kept)
+    roots = terms.roots(real)
     objective = Objective(
         Q=cost[x, x],
+        roots=None if roots is None else roots[:, x],
         slopes=2 * np.abs(cost[x, :first]) @ np.maximum(-program.lower, program.upper)[:first],
         equalities=equalities[:, x],
-        widths=(program.upper - program.lower)[variables],
+        widths=sizes.width[x],
+        reach=sizes.reach[x],
         binary=binary,
         pinned=np.isin(variables, list(program.pinned)),
+        slack=(only_relaxes(rows, equalities, cost) & real)[x],
         left=left[:, x],
         right=right[:, x],
     )
     try:
-        added = convexify(objective, regularization)
+        added = convexify(objective, regularization * terms.least_change(sizes.grain, np.arange(len(kept)) >= first))
+    except SwampedError as error:
+        origin.refuse(
+            f"its quadratic weights run from {terms.weights.min():.3g} to {terms.weights.max():.3g}, so the light ones "
+            f"on {_names(program, [variables[index] for index in error.variables])} are lost in the rounding of the "
+            "heavy ones; bring them closer together, or write a constraint in place of the heaviest"
+        )
     except NotConvexError as error:
         along = program.columns[variables[error.variable]].name
         (unrolled.nonconvex or [origin])[0].refuse(
             f"the cost is not convex: it curves downward along {along}; "
             "write it as a sum of squares with positive weights"
         )
-    centres = np.clip(0.0, program.lower, program.upper)
-    offsets = matrix([Form.of(index) - centres[index] for index in variables])
+    offsets = matrix([Form.of(index) - centre for index, centre in zip(variables, sizes.centre[x], strict=True)])
     total = cost + _symmetric(left * added.exact[:, None], right)
     total += _symmetric(offsets * added.inexact[:, None], offsets)
 
@@ -111,27 +127,32 @@ def condense(unrolled: Unrolled, *, name: str, regularization: float, origin: Or
         )
         if inputs
         else None,
-        notes=_notes(program, {i: w for i, w in zip(variables, added.inexact, strict=True) if w}, centres),
+        notes=_notes(program, kept, np.append(np.zeros(first), added.inexact), sizes),
     )
     trajectories = {variable.name: matrix(forms) for variable, forms in unrolled.trajectories.items()}
     return Condensed(problem, trajectories, cost)
 
 
-def _notes(program: Program, inexact: dict[int, float], centres: Floats) -> tuple[str, ...]:
+def _notes(program: Program, kept: list[int], inexact: Floats, sizes: Sizes) -> tuple[str, ...]:
     """At the true optimum the added squares are worth at most `loss`, so no plan is worse by more."""
-    if not inexact:
+    if not inexact.any():
         return ()
-    loss = 0.0
-    for index, weight in inexact.items():
-        offset = Form.of(index) - centres[index]
-        loss += weight * max(program.highest_by_rows(offset), program.highest_by_rows(-offset)) ** 2
-    names = ", ".join(dict.fromkeys(program.columns[index].name.partition("[")[0] for index in inexact))
-    effect = f"{loss:.3g}" if loss < math.inf else "the value of those squares at the true optimum"
+    loss, flat = 0.0, np.flatnonzero(inexact).tolist()
+    for entry in flat:
+        offset, reach = Form.of(kept[entry]) - sizes.centre[entry], sizes.reach[entry]
+        if not sizes.bounded[entry]:
+            reach = max(program.highest_by_rows(offset), program.highest_by_rows(-offset))
+        loss += inexact[entry] * reach**2
+    effect = f"{1.005 * loss:.3g}" if loss < math.inf else "the value of those squares at the true optimum"
     return (
-        f"The cost has no curvature along {names}, so squares with weights up to "
-        f"{max(inexact.values()):.3g} were added. A plan's cost exceeds the optimum by at most {effect}. "
+        f"The cost has no curvature along {_names(program, [kept[entry] for entry in flat])}, so squares with weights "
+        f"up to {inexact.max():.3g} were added. A plan's cost exceeds the optimum by at most {effect}. "
         "A quadratic weight of your own avoids this.",
     )
+
+
+def _names(program: Program, columns: list[int]) -> str:
+    return ", ".join(dict.fromkeys(program.columns[index].name.partition("[")[0] for index in columns))
 
 
 def _point(theta: ArrayLike, x: ArrayLike) -> Floats:

@@ -14,11 +14,20 @@ from mpc_cert.arrays import Bools, Floats
 _AIM = 1e-2
 # With a unit diagonal, a curvature this small cannot be told from rounding.
 _FLAT = 1e-12
+# At this one, rounding changes a real curvature by a percent.
+_SWAMPED = 2e-14
 
 
 class NotConvexError(Exception):
     def __init__(self, variable: int) -> None:
         self.variable = variable
+
+
+class SwampedError(Exception):
+    """The cost has curvature along these variables, but heavier terms leave only its rounding in Q."""
+
+    def __init__(self, variables: list[int]) -> None:
+        self.variables = variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,37 +43,50 @@ class Objective:
     """A cost x'Qx plus linear terms no larger than `slopes`, where `equalities` x is fixed.
 
     Variable i has a product that vanishes at a solution, with quadratic part (left[i] x)(right[i] x).
-    Both rows are zero if it has none. `pinned` marks the real variables that the others decide.
+    Both rows are zero if it has none. `pinned` marks the real variables that the others decide, and `slack` those that
+    only loosen rows. The squares of `roots` x sum to the curvature along the real variables. A variable is likely to
+    move by its `widths`, and stays within `reach` of the centre of its inexact square.
     """
 
     Q: Floats
+    roots: Floats | None
     slopes: Floats
     equalities: Floats
     widths: Floats
+    reach: Floats
     binary: Bools
     pinned: Bools
+    slack: Bools
     left: Floats
     right: Floats
 
 
-def convexify(objective: Objective, regularization: float) -> Weights:
-    """Free real variables first, then the pinned ones, then the binaries: each step keeps the last."""
+def convexify(objective: Objective, loss: float) -> Weights:
+    """Free real variables first, then the pinned ones, then the binaries: each step keeps the last.
+
+    The inexact squares are together worth `loss` at most, unless rounding would hide them at that.
+    """
     scale, typical, large = _scales(objective)
     aim = _AIM * large
     cost = objective.Q * np.outer(scale, scale)
     equalities = objective.equalities * scale
     exact, inexact = np.zeros((2, len(scale)))
     real = ~objective.binary
+    balanced = cost.copy() if objective.roots is None else _balanced(objective.roots * scale)
+    may_be_flat = _flat(balanced, equalities, real, typical)
+    small = loss / max(int(may_be_flat.sum()), 1) * (scale / objective.reach) ** 2
 
     def products(among: Bools) -> Floats:
         left, right = (side[among] * scale / scale[among, None] for side in (objective.left, objective.right))
         return np.asarray(left.T @ right + right.T @ left) / 2
 
     def regularize(among: Bools) -> None:
-        curvatures, directions = _spectrum(cost, equalities, among, typical)
-        flat = np.linalg.norm(directions[:, curvatures <= _FLAT], axis=1) > 1e-6
-        inexact[flat] += regularization * typical
-        cost[flat, flat] += regularization * typical
+        if (flat := _flat(cost, equalities, among, typical)).any():
+            flat &= _flat(balanced, equalities, among, typical)
+            weights = np.maximum(small, 10 * _FLAT * np.diag(cost))[flat]
+            inexact[flat] += weights
+            cost[flat, flat] += weights
+            balanced[flat, flat] += np.where(np.diag(balanced) > 0, np.diag(balanced), typical)[flat]
 
     reals = _basis(equalities, real)
     curvatures, directions = _spectrum(cost, equalities, real, typical)
@@ -78,6 +100,8 @@ def convexify(objective: Objective, regularization: float) -> Weights:
         exact[has_product] = weight = _best_weight(cost, terms, reals, aim * 10 ** np.arange(-8, 1.1, 0.5), aim)
         cost += weight * terms
     regularize(real)
+    if (swamped := _flat(cost, equalities, real, typical, _SWAMPED)).any():
+        raise SwampedError(np.flatnonzero(swamped).tolist())
 
     everything, terms = _basis(equalities, np.ones_like(real)), products(objective.binary)
     enough = min(aim, _least(cost, reals)) / 10
@@ -99,9 +123,12 @@ def _scales(objective: Objective) -> tuple[Floats, float, float]:
     scale = np.where(sized, widths, 1.0)
     changes = np.where(curvature > 0, curvature * scale**2, slope * scale)
     bounded = np.isfinite(objective.widths)
-    samples = next((s for s in (changes[bounded & (changes > 0)], changes[changes > 0]) if len(s)), [1.0])
+    # A penalty is meant to dwarf the rest. Where there is nothing else, as with a 1-norm, the cheapest stands for all.
+    ordinary = (changes > 0) & ~objective.slack
+    cheapest = np.sort(changes[changes > 0])[:1]
+    samples = next((s for s in (changes[ordinary & bounded], changes[ordinary], cheapest) if len(s)), [1.0])
     typical = float(np.quantile(samples, 0.5, method="lower"))
-    curved = ~bounded & (curvature > 0)
+    curved = (~bounded | objective.slack) & (curvature > 0)
     scale[curved] = np.sqrt(typical / curvature[curved])
     return scale, typical, float(np.quantile(samples, 0.75, method="higher"))
 
@@ -127,6 +154,20 @@ def _spectrum(cost: Floats, equalities: Floats, among: Bools, typical: float) ->
     basis = _basis(equalities / size, among)
     curvatures, vectors = np.linalg.eigh(basis.T @ (cost / np.outer(size, size)) @ basis)
     return curvatures, basis @ vectors
+
+
+def _flat(cost: Floats, equalities: Floats, among: Bools, typical: float, below: float = _FLAT) -> Bools:
+    """The variables that move along a direction without curvature."""
+    curvatures, directions = _spectrum(cost, equalities, among, typical)
+    return np.asarray(np.linalg.norm(directions[:, curvatures <= below], axis=1) > 1e-6)
+
+
+def _balanced(roots: Floats) -> Floats:
+    """A cost with the same flat directions, in which every square weighs the same."""
+    size = np.linalg.norm(roots, axis=0)
+    lengths = np.linalg.norm(roots / np.where(size > 0, size, 1.0), axis=1)
+    roots = roots[lengths > 0] / lengths[lengths > 0, None]
+    return np.asarray(roots.T @ roots)
 
 
 def _best_weight(cost: Floats, terms: Floats, basis: Floats, weights: Floats, aim: float) -> float:

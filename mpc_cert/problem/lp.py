@@ -13,6 +13,7 @@ from mpc_cert.problem.enclosure import EPSILON, Box, enclose, frame_of
 from mpc_cert.problem.simplex import Outcome, Simplex
 
 _WHOLE = 1e-9
+_FAR = 1e12  # grains
 _STRAY = 1e-14  # A multiplier this small beside the largest is left over from an exact zero.
 
 
@@ -51,8 +52,11 @@ class Polyhedron:
         self._has_false_row = bool((ends[~sides.any(axis=1)] < 0).any())
         self.frame = frame_of(sides, ends, self.box)
         margin = np.where(np.isfinite(self.box.width), self.box.width, 0.0) + self.frame.unit
+        # Priced on a limit that is absurdly far, even the rounding of a residual would spoil the bound.
+        ends = np.abs(np.array([self.box.lower, self.box.upper]) - self.frame.origin)
+        below, above = np.where(ends > _FAR * self.frame.grain, np.inf, margin)
         self._around = Box(
-            np.maximum(bounds.lower, self.box.lower - margin), np.minimum(bounds.upper, self.box.upper + margin)
+            np.maximum(bounds.lower, self.box.lower - below), np.minimum(bounds.upper, self.box.upper + above)
         )
         as_given = np.ones(len(margin))
         self._simplex = self._new_simplex(as_given if scaled else self.frame.unit)
