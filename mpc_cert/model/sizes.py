@@ -43,7 +43,8 @@ def sizes_of(rows: Floats, slopes: Floats, ranges: Box, real: Bools) -> Sizes:
     terms = np.abs(rows) @ np.where(bounded, np.abs(centre) + reach, grain)
     asked = (terms[:, None] / np.abs(rows)).max(axis=0, initial=0.0, where=rows != 0)
     reach = np.where(bounded, reach, _UNBOUNDED_REACH * np.maximum(asked, grain))
-    return Sizes(grain, width, centre, np.maximum(reach, grain), bounded)
+    reach = np.maximum(reach, grain)
+    return Sizes(grain, width, centre, np.where(reach > 0, reach, 1.0), bounded)
 
 
 def only_relaxes(rows: Floats, equalities: Floats, Q: Floats) -> Bools:

@@ -44,12 +44,17 @@ def solve_qp(H, f, A, b, A_eq, b_eq):
     if linprog(0 * free, rows, limits, bounds=(None, None), options=TIGHT).status == 2:
         return None
     # DAQP can cycle on degenerate rows. Lawson and Hanson's least-distance method does not.
-    unwhiten = np.linalg.inv(np.linalg.cholesky(hessian / size)).T
-    stacked = -np.vstack([(rows @ unwhiten).T, limits - rows @ free])
-    stacked /= np.linalg.norm(stacked, axis=0)
-    target = np.eye(len(stacked))[-1]
-    residual = stacked @ nnls(stacked, target, maxiter=10_000)[0] - target
-    step = free - unwhiten @ residual[:-1] / residual[-1]
+    # Proximal steps keep its free minimiser near where the cost is almost linear, and end at the same optimum.
+    pull, step = 1e-4 * size, 0 * free
+    stiffer = hessian + pull * np.eye(len(step))
+    unwhiten = np.linalg.inv(np.linalg.cholesky(stiffer / size)).T
+    for _ in range(20):
+        free = np.linalg.solve(stiffer, pull * step - gradient)
+        stacked = -np.vstack([(rows @ unwhiten).T, limits - rows @ free])
+        stacked /= np.linalg.norm(stacked, axis=0)
+        target = np.eye(len(stacked))[-1]
+        residual = stacked @ nnls(stacked, target, maxiter=10_000)[0] - target
+        step = free - unwhiten @ residual[:-1] / residual[-1]
     assert (rows @ step <= limits + 1e-6).all()
     return start + basis @ step
 
