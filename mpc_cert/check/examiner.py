@@ -10,10 +10,10 @@ import numpy as np
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.certify import Certificate
 from mpc_cert.certify.host_solver import HostSolver, Runs
+from mpc_cert.certify.survey import accuracy_of
 from mpc_cert.check.answers import flaws_of, objective_of
 from mpc_cert.check.oracle import Oracle
 from mpc_cert.codegen import Controller, Solutions
-from mpc_cert.problem.accuracy import ACCURACY
 from mpc_cert.problem.solver_data import real_type
 from mpc_cert.problem.status import Status
 
@@ -60,10 +60,8 @@ class Examiner:
         self._host = None if certificate.outdated else HostSolver(certificate.data, max_iterations=certificate.bound())
         self.measures = ("iterations", "nodes", "flops") if self._host else ("iterations", "nodes")
         self._costs = certificate.tree.costs[:, [certificate.measures.index(name) for name in self.measures]]
-        self._accuracy = ACCURACY[certificate.data.options.precision]
-        self._oracle = Oracle(
-            certificate.problem, accuracy=self._accuracy, suboptimality=certificate.data.options.suboptimality
-        )
+        self.accuracy = accuracy_of(certificate.problem, certificate.data.options.precision)
+        self._oracle = Oracle(self.accuracy, suboptimality=certificate.data.options.suboptimality)
 
     def examine(self, given: Floats) -> Batch:
         """Solve at points of the set, and make every test that needs no other solver."""
@@ -80,7 +78,7 @@ class Examiner:
         if runs:
             self._hold_to_host(thetas, answers, runs)
         with np.errstate(all="ignore"):  # broken code may return anything
-            for flaw, where in flaws_of(self._certificate.problem, thetas, answers, self._accuracy):
+            for flaw, where in flaws_of(self.accuracy, thetas, answers):
                 self.findings.add(flaw, thetas, where)
         return Batch(thetas, answers, counts, bounds)
 
@@ -96,9 +94,21 @@ class Examiner:
             self.confirmed += opinion.agrees
             self.undecided += not opinion.agrees and opinion.better is None
             if opinion.better is not None:
-                claim = f"{objective_of(problem, theta, x):.9g}" if status == Status.OPTIMAL else "infeasible"
-                detail = f" ({objective_of(problem, theta, opinion.better):.9g} against {claim})"
+                detail = f" ({objective_of(problem, theta, opinion.better):.9g} against infeasible)"
+                if status == Status.OPTIMAL:
+                    loss, allowed = self.accuracy.loss(theta, x, opinion.better), self.accuracy.allowed_loss(theta, x)
+                    detail = f" (cheaper by {loss:.3g}, where the accuracy allows {allowed:.3g})"
                 self.findings.note("an independent solver finds a better answer", theta, detail)
+
+    def failures(self) -> list[str]:
+        failures = self.findings.messages()
+        if 2 * self.undecided > self.compared:
+            failures.append(
+                f"the independent solver could decide only {self.compared - self.undecided:,} of {self.compared:,} "
+                "comparisons, so the answers are not known to be optimal; tighten very wide bounds and big Ms, "
+                "or shorten the horizon"
+            )
+        return failures
 
     def _hold_to_bounds(self, thetas: Floats, counts: Ints) -> Ints:
         regions = self._certificate.regions_at(thetas)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,14 +16,19 @@ from mpc_cert.certify import Certificate
 from mpc_cert.certify.climbing import climb
 from mpc_cert.check import points as sources
 from mpc_cert.check.examiner import Batch, Examiner
+from mpc_cert.check.replaying import Replayer
 from mpc_cert.check.result import CheckResult
 from mpc_cert.codegen import Controller, Generated, open_generated
 from mpc_cert.errors import InputError
 from mpc_cert.problem.outdated import REMEDY
 
+if TYPE_CHECKING:
+    from mpc_cert.model.replay import Replay
+
 _DEFAULT_FLOPS = 1e9
 _DEFAULT_RANGE = (5_000, 50_000)
 _SHARES = {"random": 0.15, "grid": 0.05, "corners": 0.05, "climbing": 0.1}
+_REPLAYED_PER_COMPARED = 10
 _STARTS = 64  # kept from each batch for the climbers
 _OUTDATED = (
     "this code has the solver of an older mpc-cert. Its iterations, nodes and answers were checked, but neither its "
@@ -37,10 +43,12 @@ def check(
     seed: int = 0,
     name: str | None = None,
     progress: Callable[[float], None] | None = None,
+    replay: "Replay | None" = None,
 ) -> CheckResult:
     """Compile the C in a folder and test it against its certificate, at about `points` points and one in each region.
 
     By default a solver with more flops gets fewer points. `progress` is told the share that is done.
+    With the `replay` of the model that the C was built from, answers are judged in the model's terms too.
     """
     if points is not None and points < 1:
         raise InputError(f"points must be at least 1, not {points}")
@@ -58,13 +66,15 @@ def check(
         return CheckResult(name=generated.name, failures=[mismatch], fingerprint=certificate.fingerprint)
 
     points = points or int(np.clip(_DEFAULT_FLOPS / max(certificate.bound("flops"), 1), *_DEFAULT_RANGE))
-    attack = _Attack(controller, certificate, points, np.random.default_rng(seed), progress or (lambda _: None))
+    examiner = Examiner(controller, certificate)
+    replayer = Replayer(replay, controller, examiner.accuracy, certificate.data.options, seed) if replay else None
+    attack = _Attack(examiner, replayer, certificate, points, np.random.default_rng(seed), progress or (lambda _: None))
     failures = [*_faults_of_build(controller, certificate), *attack.replay_witnesses()]
     worst, others = attack.search()
-    examiner, histogram = attack.examiner, attack.histogram
+    histogram = attack.histogram
     return CheckResult(
         name=generated.name,
-        failures=failures + examiner.findings.messages(),
+        failures=failures + examiner.failures() + (replayer.findings.messages() if replayer else []),
         warnings=[_OUTDATED] * certificate.outdated,
         fingerprint=certificate.fingerprint,
         bound=certificate.bound(),
@@ -79,6 +89,7 @@ def check(
         compared=examiner.compared,
         confirmed=examiner.confirmed,
         undecided=examiner.undecided,
+        replayed=replayer.replayed if replayer else None,
         seconds=time.perf_counter() - started,
     )
 
@@ -88,13 +99,14 @@ class _Attack:
 
     def __init__(
         self,
-        controller: Controller,
+        examiner: Examiner,
+        replayer: Replayer | None,
         certificate: Certificate,
         points: int,
         rng: np.random.Generator,
         progress: Callable[[float], None],
     ) -> None:
-        self.examiner = Examiner(controller, certificate)
+        self.examiner, self._replayer = examiner, replayer
         self.tried: Counter[str] = Counter()
         self.histogram: Counter[int] = Counter()
         self.worst_found = self.equal = 0
@@ -131,12 +143,17 @@ class _Attack:
         self._try(sources.inside_regions(certificate, probed, visited, rng))
         self._try(sources.around_regions(certificate, probed, left, rng))
         self._climb(max(budget["climbing"], self._points - self.tried.total()))
+        if self._replayer:
+            self._replayer.flush()
         self._progress(1.0)
         return len(worst), len(others)
 
     def _try(self, pieces: sources.Points) -> None:
         for kind, thetas in pieces:
-            batch = self._examine(kind, sources.within(self._certificate.problem.parameters, thetas))
+            thetas = sources.within(self._certificate.problem.parameters, thetas)
+            batch = self._examine(kind, thetas)
+            if self._replayer:
+                self._replayer.offer(thetas, _REPLAYED_PER_COMPARED * self._share_compared)
             size = len(batch.thetas)
             wanted = min(size, math.ceil(self._share_compared * size))
             self.examiner.compare(batch, self._rng.choice(size, wanted, replace=False))

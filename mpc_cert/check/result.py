@@ -23,7 +23,8 @@ class CheckResult:
     share_equal: float = 0.0  # of the random points, where the count equals its region's bound
     compared: int = 0  # answers that went to the independent solver
     confirmed: int = 0
-    undecided: int = 0  # neither confirmed nor beaten, as happens on the edge of feasibility
+    undecided: int = 0  # neither confirmed nor beaten
+    replayed: int | None = None  # plans that were replayed through the model; None without a model
     seconds: float = 0.0
 
     @property
@@ -33,6 +34,12 @@ class CheckResult:
     @property
     def points(self) -> int:
         return sum(self.points_by_kind.values())
+
+    @property
+    def replay_text(self) -> str:
+        if self.replayed is None:
+            return "no plans replayed, since no model was given"
+        return f"{self.replayed:,} plans replayed through the dynamics, logic and cost as written"
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -53,5 +60,6 @@ class CheckResult:
             f"regions    {regions}",
             f"answers    {self.compared:,} put to an independent solver: {self.confirmed:,} confirmed, "
             f"{self.undecided:,} undecided",
+            f"model      {self.replay_text}",
         ]
         return "\n  ".join([*lines, *self.warnings, *self.failures])

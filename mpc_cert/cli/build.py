@@ -24,9 +24,11 @@ def command(source: Path, output: Path, horizon: int | None, as_json: bool, **se
     """
     from mpc_cert.cli import describe
     from mpc_cert.pipeline import build, compile_problem
+    from mpc_cert.pipeline.sources import opened
 
-    problem = compile_problem(source, horizon=horizon)
-    built = build(problem, output, progress=True, **options.read_settings(settings, problem))
+    origin = opened(source)
+    problem = compile_problem(origin, horizon=horizon)
+    built = build(origin, output, horizon=horizon, progress=True, **options.read_settings(settings, problem))
     summary, lines = built.summary(), describe.build_lines(built)
     if settings["tune"]:
         summary["tuned"] = describe.tuned(built.data)

@@ -65,6 +65,7 @@ def build_lines(built: Build) -> list[str]:
         lines.append(
             line("check", f"passed at {check.points:,} points; random sampling alone found {sampled} iterations")
         )
+        lines.append(line("model", check.replay_text))
     if built.sizes is not None:
         sizes = built.sizes
         lines.append(

@@ -31,6 +31,7 @@ from mpc_cert.model.expressions import Expression, Node, Origin, column, deep_re
 from mpc_cert.model.linear import zero_order_hold
 from mpc_cert.model.logic import all_of
 from mpc_cert.model.plant import Plant, make_plant
+from mpc_cert.model.replay import Replay
 from mpc_cert.model.unroll import unroll
 from mpc_cert.problem import Problem
 
@@ -296,6 +297,10 @@ class Model:
                 larger = finish(unroll(self._declared, steps, compact=False))
                 return condensed if larger.problem.notes else larger
         return condensed
+
+    def replay(self, horizon: int | None = None) -> Replay:
+        """`compile`, with the means to hold its solutions against the model as written."""
+        return Replay(self._declared, self.condense(horizon), horizon or self.horizon or 1, self._origin)
 
     def plant(self) -> Plant:
         """The dynamics as written, for simulation."""

@@ -25,17 +25,17 @@ class Condensed:
     """A problem, and what its solutions mean in terms of the model. The matrices act on (1, theta, x)."""
 
     problem: Problem
-    _trajectories: dict[str, Floats]
-    _cost: Floats
+    trajectories: dict[str, Floats]
+    cost_form: Floats
 
     def predict(self, theta: ArrayLike, x: ArrayLike) -> dict[str, Floats]:
         """Each variable at each step of the plan `x`."""
-        return {name: rows @ _point(theta, x) for name, rows in self._trajectories.items()}
+        return {name: rows @ _point(theta, x) for name, rows in self.trajectories.items()}
 
     def cost(self, theta: ArrayLike, x: ArrayLike) -> float:
         """The model's own cost of an optimal plan, with the terms in theta alone that the problem drops."""
         point = _point(theta, x)
-        return float(point @ self._cost @ point)
+        return float(point @ self.cost_form @ point)
 
 
 def condense(unrolled: Unrolled, *, name: str, regularization: float, origin: Origin) -> Condensed:

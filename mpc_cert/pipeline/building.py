@@ -3,7 +3,9 @@
 import json
 import os
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,7 @@ from mpc_cert.errors import InputError, ProofError
 from mpc_cert.pipeline.certifying import Effort, checkpoint_beside, prove_resuming, solver_data
 from mpc_cert.pipeline.checking import REPORT_SUFFIX, check_code
 from mpc_cert.pipeline.places import require_writable_folder
-from mpc_cert.pipeline.sources import SOURCE_SUFFIXES, Place, Source, compile_problem
+from mpc_cert.pipeline.sources import SOURCE_SUFFIXES, Place, Source, compile_problem, opened
 from mpc_cert.problem import Problem
 from mpc_cert.problem.archive import fingerprint_of
 from mpc_cert.problem.options import SolverOptions
@@ -127,7 +129,8 @@ def build(
         method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler, progress=progress
     )
     require_writable_folder(Path(folder))
-    problem = compile_problem(source, horizon=horizon)
+    origin = opened(source)
+    problem = compile_problem(origin, horizon=horizon)
     # A dry run finds a bad name, a bad fallback or a file in the way, before the long steps.
     data = solver_data(problem, options)
     target, _ = planned_files(data, folder, name=name, cap=1, fallback=fallback)
@@ -144,7 +147,9 @@ def build(
         return Build(certificate.data, certificate)
     if certificate.seconds > _WORTH_KEEPING_SECONDS:
         save_certificate(certificate, kept)  # The checkpoint is gone, and the check may be interrupted too.
-    built = _check_and_write(certificate, target, fallback=fallback, points=points, progress=progress)
+    model = None if isinstance(origin, Problem) else origin
+    check = partial(check_code, points=points, progress=progress, model=model, horizon=horizon)
+    built = _check_and_write(certificate, target, check, fallback=fallback)
     kept.unlink(missing_ok=True)
     return built
 
@@ -212,11 +217,11 @@ def _proved_earlier(path: Path, data: SolverData, effort: Effort) -> Certificate
 
 
 def _check_and_write(
-    certificate: Certificate, target: Generated, *, fallback: ArrayLike | None, points: int | None, progress: bool
+    certificate: Certificate, target: Generated, check: Callable[[Place], CheckResult], *, fallback: ArrayLike | None
 ) -> Build:
     with tempfile.TemporaryDirectory(prefix="mpc-cert-") as scratch:
         staged = generate(certificate, scratch, name=target.name, fallback=fallback)
-        built = Build(certificate.data, certificate, check_code(scratch, points=points, progress=progress))
+        built = Build(certificate.data, certificate, check(scratch))
         assert built.check is not None
         if not built.check.passed:
             return built

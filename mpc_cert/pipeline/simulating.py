@@ -1,18 +1,15 @@
 """Generated controllers in Python, and closed loops around them."""
 
 import contextlib
-import re
 import tempfile
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from mpc_cert.certify import Certificate, prepare, prove
 from mpc_cert.certify.storage import SUFFIX
 from mpc_cert.codegen import Controller, Generated, generate, open_generated
 from mpc_cert.errors import InputError, ProofError
+from mpc_cert.pipeline.matching import horizon_built_with, mismatch
 from mpc_cert.pipeline.solving import DEFAULT_CAP
 from mpc_cert.pipeline.sources import Place, Source, compile_problem, opened
 from mpc_cert.problem import Problem
@@ -111,34 +108,13 @@ def _shared_subject(
     model: "Model", horizon: int | None, options: SolverOptions, generated: Generated, certificate: Certificate | None
 ) -> Certificate | Problem:
     """The certificate, or else the problem, once it is clear that the C comes from this model."""
-    mismatch = f"{generated.source} was not built from the model {model.name!r} as it is now; build it again"
     if certificate is None:
         problem = compile_problem(model, horizon=horizon)
         if fingerprint_of(prepare(problem, options)) != generated.macro("FINGERPRINT"):
             raise InputError(
-                f"{mismatch}, or repeat the horizon, solver options and version of mpc-cert that it was built with"
+                f"{mismatch(model, generated)}, or repeat the horizon, solver options and version of mpc-cert "
+                "that it was built with"
             )
         return problem
-    for candidate in _likely_horizons(model, certificate.problem) if horizon is None else [horizon]:
-        with contextlib.suppress(*([InputError] if horizon is None else [])):  # A guess may not suit the model.
-            if _alike(compile_problem(model, horizon=candidate), certificate.problem):
-                return certificate
-    raise InputError(f"{mismatch}, or give the --horizon that it was built with")
-
-
-def _likely_horizons(model: "Model", problem: Problem) -> list[int | None]:
-    """The model's own, and those that the steps in the variables' names point to."""
-    steps = [int(found[1]) for name in problem.variable_names if (found := re.search(r"\[(\d+)\][^\[]*$", name))]
-    last = max(steps, default=0)
-    return list(dict.fromkeys([model.horizon, last + 1, max(last, 1)]))
-
-
-def _alike(one: Any, other: Any) -> bool:
-    """Equal but for the rounding that compiling on another machine may bring, and for names and notes."""
-    if isinstance(one, np.ndarray):
-        scale = np.abs(one).max(initial=0.0)
-        return one.shape == other.shape and np.allclose(one, other, rtol=1e-8, atol=1e-12 * scale)
-    if hasattr(one, "__dataclass_fields__") and type(one) is type(other):
-        compared = (field.name for field in fields(one) if field.name not in ("name", "notes"))
-        return all(_alike(getattr(one, field), getattr(other, field)) for field in compared)
-    return bool(one == other)
+    horizon_built_with(model, horizon, generated, certificate.problem)
+    return certificate

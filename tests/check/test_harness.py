@@ -10,7 +10,7 @@ import pytest
 
 from mpc_cert.certify import Witness, prepare, prove, save_certificate
 from mpc_cert.certify.tree import Kind
-from mpc_cert.check import check
+from mpc_cert.check import check, oracle
 from mpc_cert.codegen import generate
 from mpc_cert.errors import InputError
 from mpc_cert.problem import make_problem
@@ -191,6 +191,11 @@ def test_wrong_solver_data_fails_though_code_and_certificate_agree(tmp_path, shi
     generate(prove(replace(data, geometry=replace(data.geometry, upper=upper)), workers=1), tmp_path)
     (failure,) = check(tmp_path, points=POINTS).failures
     assert fault in failure
+
+
+def test_a_check_that_decides_few_comparisons_fails(tmp_path, monkeypatch):
+    monkeypatch.setattr(oracle, "_MAX_NODES", 1)
+    assert "the independent solver could decide only 0 of" in failures_with(vehicle(), tmp_path)
 
 
 def test_code_under_a_cap_does_not_pass(tmp_path):
