@@ -68,7 +68,9 @@ def condense(unrolled: Unrolled, *, name: str, regularization: float, origin: Or
     left, right = (matrix(side) for side in zip(*vanishing, strict=True))
     ranges = Box(program.lower[kept], program.upper[kept])
     real = np.append(np.zeros(first, dtype=bool), ~binary)
-    sizes = sizes_of(np.vstack([rows, equalities, -equalities]), cost[real], ranges, real)
+    pinned = np.isin(variables, list(program.pinned))
+    written = np.append(np.arange(first) > 0, ~binary & ~pinned)
+    sizes = sizes_of(np.vstack([rows, equalities, -equalities]), cost[real], ranges, real, written)
     terms = cost_terms(program, kept)
     roots = terms.roots(real)
     objective = Objective(
@@ -79,7 +81,7 @@ def condense(unrolled: Unrolled, *, name: str, regularization: float, origin: Or
         widths=sizes.width[x],
         reach=sizes.reach[x],
         binary=binary,
-        pinned=np.isin(variables, list(program.pinned)),
+        pinned=pinned,
         slack=(only_relaxes(rows, equalities, cost) & real)[x],
         left=left[:, x],
         right=right[:, x],

@@ -28,11 +28,15 @@ class Sizes:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def sizes_of(rows: Floats, slopes: Floats, ranges: Box, real: Bools) -> Sizes:
-    """`rows` (1, theta, x) <= 0, and `slopes` (1, theta, x) is the cost's gradient. `real` marks the real part of x."""
+def sizes_of(rows: Floats, slopes: Floats, ranges: Box, real: Bools, written: Bools) -> Sizes:
+    """`rows` (1, theta, x) <= 0, and `slopes` (1, theta, x) is the cost's gradient.
+
+    `real` marks the real part of x, and `written` the real variables and parameters that are not the encoding's.
+    """
     box = enclose(rows, np.zeros(len(rows)), ranges)
     box = ranges if box.is_empty() else box
-    evidence = np.vstack([rows, slopes])
+    # A product moves as its factor does. Its own big M may be a zero that an offset has left some rounding in.
+    evidence = np.vstack([rows[rows[:, written].any(axis=1)], slopes])
     frame = frame_of(evidence[:, 1:], -evidence[:, 0], Box(box.lower[1:], box.upper[1:]))
     centre, grain = np.append(1.0, frame.origin), np.append(0.0, frame.grain)
     grain = np.where(real, np.where(grain > 0, grain, 1.0), ranges.width)
