@@ -1,6 +1,7 @@
 /* The solver in batches, for the searches and measurements that certification needs. */
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 static void charge(int kind, int index);
 #define MPC_CHARGE(kind, index) charge(kind, index)
@@ -11,12 +12,54 @@ static void charge(int kind, int index);
 static _Thread_local const host_prices *prices;
 static _Thread_local int64_t *totals;
 
+static _Thread_local struct {
+    const mpc_workspace *work;
+    double *next;
+    int64_t room;
+} trace;
+
+static void record(bool stepping)
+{
+    const mpc_workspace *work = trace.work;
+    const double head[] = {stepping ? work->entering : -1, stepping ? work->pull : 0, work->depth, work->nodes,
+                           work->now.size};
+    double *members = trace.next + sizeof head / sizeof *head, *multipliers = members + problem.n_free;
+    memcpy(trace.next, head, sizeof head);
+    for (int32_t i = 0; i < work->now.size; i++) {
+        members[i] = work->now.member[i];
+        multipliers[i] = work->now.multiplier[i];
+    }
+    trace.next = multipliers + problem.n_free;
+    for (int32_t i = 0; i < problem.n_x; i++) {
+        *trace.next++ = work->now.x[i];
+    }
+    trace.room--;
+}
+
 static void charge(int kind, int index)
 {
+    if (prices == NULL) {
+        if (trace.room > 0 && (kind == STEP_SCAN || kind == STEP_DIRECTION)) {
+            record(kind == STEP_DIRECTION);
+        }
+        return;
+    }
     const int64_t *price = &prices->table[(size_t)(prices->first[kind] + index) * (size_t)prices->n_measures];
     for (int32_t i = 0; i < prices->n_measures; i++) {
         totals[i] += price[i];
     }
+}
+
+int64_t host_trace(const mpc_problem *data, mpc_workspace *work, const mpc_real *theta, int64_t room, double *records)
+{
+    mpc_result result;
+    problem = *data;
+    prices = NULL;
+    trace.work = work;
+    trace.next = records;
+    trace.room = room;
+    (void)mpc_solve(work, theta, &result);
+    return room - trace.room;
 }
 
 void host_solve(const mpc_problem *data, const host_prices *price_list, mpc_workspace *work, int64_t count,

@@ -35,7 +35,8 @@ typedef enum {
     MPC_INFEASIBLE,
     MPC_BOUND_REACHED,
     MPC_BAD_INPUT,
-    MPC_OUTSIDE_SET
+    MPC_OUTSIDE_SET,
+    MPC_UNVERIFIED
 } mpc_status;
 
 typedef struct {

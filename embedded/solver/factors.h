@@ -48,6 +48,22 @@ static INLINED mpc_real find_dual_step(mpc_workspace *work, int32_t size)
     return ONE + solve_triangle(work->factors->triangle, work->projection, work->dual_step, size);
 }
 
+/* How much the factors magnify rounding in one working row's weight, squared. It overwrites the primal step. */
+static mpc_real squared_leverage(mpc_workspace *work, int32_t chosen)
+{
+    const int32_t size = (int32_t)work->now.size;
+    mpc_real sum = ZERO;
+    MPC_CHARGE(STEP_LEVERAGE, size);
+    for (int32_t j = 0; j < size; j++) {
+        work->primal_step[j] = (j == chosen) ? ONE : ZERO;
+    }
+    solve_transposed(work->factors->triangle, work->primal_step, size);
+    for (int32_t j = 0; j < size; j++) {
+        sum += work->primal_step[j] * work->primal_step[j];
+    }
+    return sum;
+}
+
 /* Move x in the direction that changes the projected row and none of the working rows. */
 static INLINED void take_primal_step(mpc_workspace *work, int32_t size, mpc_real length)
 {

@@ -1,5 +1,6 @@
 /* The description of a problem. Affine functions are stored as a constant, then one coefficient for each
- * entry of theta - centre. Sparse rows are stored one after another, and none is empty. */
+ * entry of theta - centre. Sparse rows are stored one after another, and none is empty. During the search, x is
+ * measured from `origin`. */
 #ifndef MPC_PROBLEM_H
 #define MPC_PROBLEM_H
 
@@ -20,6 +21,7 @@ typedef struct {
     int32_t n_binaries; /* their bounds are the first rows, in branching order */
     int32_t n_ranges;   /* the first n_ranges rows have a lower limit too */
     int32_t n_rows;
+    int32_t n_start; /* the rows that a cold start holds */
     int32_t n_tests;
     int32_t n_facets;
     int32_t n_binary_theta;
@@ -28,17 +30,24 @@ typedef struct {
     int32_t n_snapshots;
     uint32_t max_iterations;
     bool warm;            /* false gives Algorithm 1 of Shoja, Arnstrom and Axehill (2022) */
-    bool refines;         /* the precision needs iterative refinement */
+    bool refines;         /* the problem needs iterative refinement in this precision */
     bool bounds_only;     /* every row has one term */
+    bool shifted;         /* the origin is not zero */
     bool locks;           /* some row has a lock that binaries can meet */
     bool optimal_outside; /* presolve cut off no solution, whatever theta is */
 
+    const mpc_real *origin;    /* only if shifted */
     const mpc_real *basis;     /* orthonormal in the Hessian's inner product, within the equalities */
-    const mpc_real *minimiser; /* affine: the optimum under the equalities alone */
+    const mpc_real *minimiser; /* affine: the optimum under the equalities and the rows of a cold start */
+    const uint16_t *start_member;
+    const mpc_real *start_multiplier; /* affine */
+    const mpc_real *start_triangle;
     mpc_sparse rows;
     const mpc_real *upper; /* affine */
     const mpc_real *width; /* upper limit less lower limit */
     const mpc_real *tolerance;
+    const mpc_real *rounding;  /* how far arithmetic alone may move a row's level */
+    const mpc_real *leeway;    /* how far past its tolerance a row is still right; none for the binaries' bounds */
     const mpc_real *tie_break; /* added to a multiplier in the ratio test's comparisons */
     const uint64_t *literal;   /* for each binary, the bits of its two values; only 32 binaries have any */
     const uint64_t *lock;      /* the literals that turn a row into an equality */
@@ -47,6 +56,7 @@ typedef struct {
     const uint16_t *test_binary;
     const uint8_t *test_verdict;
     mpc_real zero_pivot;
+    mpc_real sure_pivot; /* between the two, a rate counts only if it is above what the factors make of rounding */
     mpc_real zero_curvature;
     mpc_real cut_margin;
     mpc_real suboptimality;
@@ -60,8 +70,8 @@ typedef struct {
     mpc_sparse hessian;       /* the upper triangle, with half the diagonal */
     const mpc_real *gradient; /* affine */
     mpc_sparse originals;     /* the rows as they were before presolve */
-    const mpc_real *original_limit; /* affine */
-    mpc_real accuracy;
+    const mpc_real *original_limit; /* affine, and widened by the violation that is allowed */
+    mpc_real last_places;           /* the share of a row's terms that is allowed on top */
     mpc_sparse moves;
     const mpc_real *move_offset; /* affine */
     const mpc_real *fallback;

@@ -12,6 +12,8 @@ typedef enum {
     RELAXATION_OPEN,
     RELAXATION_SOLVED,
     RELAXATION_CLOSED, /* infeasible, or no better than the incumbent */
+    RELAXATION_STALLED, /* what still looks violated is rounding */
+    RELAXATION_UNDECIDED, /* the same, but part of the way to a row, where the search cannot go on */
     RELAXATION_OUT_OF_ITERATIONS
 } relaxation;
 
@@ -27,7 +29,7 @@ static bool count_iteration(mpc_workspace *work)
 
 /* The dominance cut. Whatever it cuts off costs at least as much, so it also counts as found: without that, the
  * certificate could not rely on a tie being cut. */
-static bool cuts(mpc_workspace *work, mpc_real cost)
+static SHARED bool cuts(mpc_workspace *work, mpc_real cost)
 {
     const bool dominated = cost >= work->cutoff;
     const mpc_real lowered = cost - problem.cut_margin;
@@ -97,16 +99,23 @@ static INLINED mpc_real excess_of(const mpc_workspace *work, uint16_t member)
     return (is_lower(member) ? (work->lower[row] - level) : (level - work->upper[row])) + problem.tolerance[row];
 }
 
-/* The ratio test: the first multiplier to reach zero on a step of at most `reach`. */
-static int32_t find_blocking(const mpc_workspace *work, mpc_real reach, mpc_real zero_pivot)
+/* The ratio test: the first multiplier to reach zero on a step of at most `reach`. A row counts only if taking it out
+ * would leave more of the entering row than rounding does. */
+static int32_t find_blocking(mpc_workspace *work, mpc_real reach, mpc_real spread)
 {
+    const mpc_real zero_pivot = problem.zero_pivot * spread;
     mpc_real shortest = reach;
     int32_t blocking = NO_POSITION;
     for (int32_t i = 0; i < (int32_t)work->now.size; i++) {
         const int32_t row = row_of(work->now.member[i]);
-        if ((work->dual_step[i] > zero_pivot) && !is_locked(work, row)) {
-            const mpc_real ratio = (work->now.multiplier[i] + problem.tie_break[row]) / work->dual_step[i];
-            if (ratio < shortest) {
+        const mpc_real rate = work->dual_step[i];
+        if ((rate > zero_pivot) && !is_locked(work, row)) {
+            const mpc_real ratio = (work->now.multiplier[i] + problem.tie_break[row]) / rate;
+            bool blocks = ratio < shortest;
+            if (blocks && (rate < (problem.sure_pivot * spread))) {
+                blocks = (rate * rate) > (zero_pivot * zero_pivot * squared_leverage(work, i));
+            }
+            if (blocks) {
                 shortest = ratio;
                 blocking = i;
             }
@@ -122,7 +131,7 @@ static INLINED bool pins_variables(void)
     return problem.refines && problem.bounds_only;
 }
 
-static void append_member(mpc_workspace *work, uint16_t member, mpc_real multiplier, mpc_real curvature)
+static void append_member(mpc_workspace *work, uint16_t member, mpc_real curvature)
 {
     const int32_t size = (int32_t)work->now.size;
     append_column(work, size, row_of(member), curvature);
@@ -132,7 +141,7 @@ static void append_member(mpc_workspace *work, uint16_t member, mpc_real multipl
     }
     work->side[row_of(member)] = side_of(member);
     work->now.member[size] = member;
-    work->now.multiplier[size] = multiplier;
+    work->now.multiplier[size] = work->pull;
     work->now.size++;
 }
 
@@ -154,8 +163,21 @@ static void remove_member(mpc_workspace *work, int32_t position)
     }
 }
 
+/* The entering row is a combination of working rows that cannot make way. That proves the relaxation infeasible if
+ * the row's excess is more than the rounding of the combination. */
+static bool proves_conflict(const mpc_workspace *work, uint16_t member, mpc_real excess)
+{
+    const int32_t size = (int32_t)work->now.size;
+    mpc_real rounding = problem.rounding[row_of(member)];
+    MPC_CHARGE(STEP_CONFLICT, size);
+    for (int32_t i = 0; i < size; i++) {
+        rounding += REAL_ABS(work->dual_step[i]) * problem.rounding[row_of(work->now.member[i])];
+    }
+    return excess > rounding;
+}
+
 /* One iteration toward a row's limit. It leaves the relaxation open if another row had to make way first. */
-static relaxation step_toward(mpc_workspace *work, uint16_t member, bool may_hold, mpc_real *multiplier)
+static relaxation step_toward(mpc_workspace *work, uint16_t member, bool may_hold)
 {
     const int32_t size = (int32_t)work->now.size;
     relaxation outcome = RELAXATION_OPEN;
@@ -170,44 +192,60 @@ static relaxation step_toward(mpc_workspace *work, uint16_t member, bool may_hol
     if (independent) {
         reach = excess / curvature;
     }
-    const int32_t blocking = find_blocking(work, reach, problem.zero_pivot * spread);
+    const int32_t blocking = find_blocking(work, reach, spread);
 
     if (!independent && may_hold && (excess <= problem.tolerance[row_of(member)])) {
         outcome = RELAXATION_SOLVED; /* the working rows already pin this binary to its value */
     } else if (!independent && (blocking == NO_POSITION)) {
-        outcome = RELAXATION_CLOSED;
+        outcome = proves_conflict(work, member, excess) ? RELAXATION_CLOSED : RELAXATION_STALLED;
     } else {
         MPC_CHARGE(STEP_MOVE, size);
         const mpc_real length =
             (blocking == NO_POSITION) ? reach : (work->now.multiplier[blocking] / work->dual_step[blocking]);
+        /* What is left of a dependent row is rounding, which a high price would turn into a real move. */
+        const mpc_real stride = independent ? length : ZERO;
         subtract_multiple(work->now.multiplier, length, work->dual_step, size);
-        *multiplier += length;
-        work->now.cost += length * (excess - (HALF * length * curvature));
+        work->pull += length;
+        work->now.cost += length * (excess - (HALF * stride * curvature));
         if (blocking != NO_POSITION) {
             MPC_CHARGE(STEP_REMOVE, (size * (problem.n_free + 1)) + blocking);
-            take_primal_step(work, size, length);
+            take_primal_step(work, size, stride);
             remove_member(work, blocking);
         } else if (problem.warm && cuts(work, work->now.cost)) {
             outcome = RELAXATION_CLOSED; /* the dual cost only rises from here */
         } else {
             MPC_CHARGE(STEP_APPEND, size);
             take_primal_step(work, size, length);
-            append_member(work, member, *multiplier, curvature);
+            append_member(work, member, curvature);
             outcome = RELAXATION_SOLVED;
         }
     }
     return outcome;
 }
 
-/* Bring a row to its limit, counting each change of the working set. */
-static relaxation enter(mpc_workspace *work, uint16_t member, bool may_hold)
+typedef enum { VIOLATED_ROW, BRANCHED_BINARY, COLD_BINARY } entrant;
+
+/* Bring a row to its limit, counting each change of the working set. A cold start has paid for its binaries' first. */
+static relaxation enter(mpc_workspace *work, uint16_t member, entrant kind)
 {
     relaxation outcome = RELAXATION_OPEN;
-    mpc_real multiplier = ZERO;
-    bool first = may_hold;
+    bool first = true;
+    work->entering = member;
+    work->pull = ZERO;
     while (outcome == RELAXATION_OPEN) {
-        outcome = count_iteration(work) ? step_toward(work, member, first, &multiplier) : RELAXATION_OUT_OF_ITERATIONS;
-        first = false;
+        const bool allowed = (first && (kind == COLD_BINARY)) || count_iteration(work);
+        outcome = allowed ? step_toward(work, member, first && (kind != VIOLATED_ROW)) : RELAXATION_OUT_OF_ITERATIONS;
+        first = first && (outcome != RELAXATION_OPEN);
+    }
+    if (outcome == RELAXATION_STALLED) {
+        work->stalled = true;
+        if (!first) {
+            outcome = RELAXATION_UNDECIDED;
+        } else if (kind != VIOLATED_ROW) {
+            outcome = RELAXATION_SOLVED; /* the binary is as near its value as can be told */
+        } else {
+            /* the relaxation ends here */
+        }
     }
     return outcome;
 }
@@ -225,24 +263,30 @@ static void forget_sides(mpc_workspace *work)
     }
 }
 
-/* Minimise with the fixed binaries as the only working rows. This is one iteration. */
+/* Minimise with the starting rows and the fixed binaries as the only working rows. This is one iteration, and one
+ * more for each starting row that has to make way. */
 static relaxation start_cold(mpc_workspace *work)
 {
     relaxation outcome = RELAXATION_OUT_OF_ITERATIONS;
     if (count_iteration(work)) {
         MPC_CHARGE(STEP_COLD_START, 0);
         reset_factors(work->factors);
+        copy(work->factors->triangle, problem.start_triangle, triangle_size(problem.n_start));
         forget_sides(work);
         for (int32_t i = 0; i < problem.n_x; i++) {
             work->now.x[i] = affine(problem.minimiser, i, work->centred);
         }
-        work->now.size = 0u;
+        for (int32_t i = 0; i < problem.n_start; i++) {
+            work->now.member[i] = problem.start_member[i];
+            work->now.multiplier[i] = affine(problem.start_multiplier, i, work->centred);
+            work->side[row_of(problem.start_member[i])] = side_of(problem.start_member[i]);
+        }
+        work->now.size = (uint16_t)problem.n_start;
         work->now.cost = ZERO;
         outcome = RELAXATION_SOLVED;
         for (int32_t binary = 0; (binary < problem.n_binaries) && (outcome == RELAXATION_SOLVED); binary++) {
             if (work->fixed[binary] != UNFIXED) {
-                mpc_real multiplier = ZERO;
-                outcome = step_toward(work, pushing_limit(work, binary), true, &multiplier);
+                outcome = enter(work, pushing_limit(work, binary), COLD_BINARY);
             }
         }
     }
@@ -250,7 +294,7 @@ static relaxation start_cold(mpc_workspace *work)
 }
 
 /* One round of iterative refinement. Steps leave rounding in the working rows that scales with the distance
- * from the unconstrained minimiser; what is left afterwards scales with the rows' own terms. */
+ * from the cold start; what is left afterwards scales with the rows' own terms. */
 static void refine(mpc_workspace *work)
 {
     const int32_t size = (int32_t)work->now.size;
@@ -299,24 +343,27 @@ static bool has_come_back(mpc_workspace *work)
     return seen;
 }
 
-/* From a start that came out as `started`, enter violated rows until none is left. */
+/* From a start that came out as `started`, enter violated rows until none is left. After a stall the cost is still a
+ * lower bound, so the search goes on as if the relaxation were solved. */
 static relaxation relax(mpc_workspace *work, relaxation started)
 {
     relaxation outcome = started;
     uint16_t member = 0u;
     bool violated = true;
+    forget_scans(work);
     while ((outcome == RELAXATION_SOLVED) && violated) {
         bool cycling = false;
         if (problem.refines && !pins_variables()) {
             refine(work);
             cycling = has_come_back(work);
+            work->stalled = work->stalled || cycling;
         }
         violated = find_violated(work, &member) && !cycling;
         if (violated) {
-            outcome = enter(work, member, false);
+            outcome = enter(work, member, VIOLATED_ROW);
         }
     }
-    return outcome;
+    return (outcome == RELAXATION_STALLED) ? RELAXATION_SOLVED : outcome;
 }
 
 #endif

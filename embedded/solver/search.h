@@ -85,7 +85,7 @@ static void keep_incumbent(mpc_workspace *work, mpc_result *result)
     work->cutoff = (work->now.cost - problem.cut_margin) - problem.suboptimality;
 }
 
-static void copy_iterate(mpc_iterate *to, const mpc_iterate *from)
+static SHARED void copy_iterate(mpc_iterate *to, const mpc_iterate *from)
 {
     copy_vectors(to->x, from->x, 1);
     for (int32_t i = 0; i < (int32_t)from->size; i++) {
@@ -148,11 +148,11 @@ static relaxation solve_child(mpc_workspace *work, int32_t binary, uint8_t value
     if (work->iterations < problem.max_iterations) {
         MPC_CHARGE(STEP_NODE, 0);
         work->nodes++;
-        forget_scans(work);
         work->trail[work->depth] = (uint16_t)binary;
         work->depth++;
         fix_binary(work, binary, value);
-        outcome = relax(work, problem.warm ? enter(work, pushing_limit(work, binary), true) : start_cold(work));
+        outcome = problem.warm ? enter(work, pushing_limit(work, binary), BRANCHED_BINARY) : start_cold(work);
+        outcome = relax(work, outcome);
     }
     return outcome;
 }
@@ -162,7 +162,6 @@ static relaxation solve_root(mpc_workspace *work)
     relaxation outcome = RELAXATION_OUT_OF_ITERATIONS;
     MPC_CHARGE(STEP_NODE, 0);
     work->nodes = 1u;
-    forget_scans(work);
     if (apply_tests(work)) {
         outcome = relax(work, start_cold(work));
     } else if (count_iteration(work)) {
@@ -176,8 +175,8 @@ static relaxation solve_root(mpc_workspace *work)
     return outcome;
 }
 
-/* Search the whole tree. False if the iterations ran out first. */
-static bool search(mpc_workspace *work, mpc_result *result)
+/* Search the tree. It comes out closed if the search got to its end. */
+static relaxation search(mpc_workspace *work, mpc_result *result)
 {
     relaxation outcome = solve_root(work);
     while ((outcome == RELAXATION_SOLVED) || ((outcome == RELAXATION_CLOSED) && (work->n_pending > 0u))) {
@@ -201,7 +200,7 @@ static bool search(mpc_workspace *work, mpc_result *result)
             }
         }
     }
-    return outcome == RELAXATION_CLOSED;
+    return outcome;
 }
 
 #endif

@@ -37,6 +37,7 @@ static void load_parameters(mpc_workspace *work, const mpc_real *theta)
     work->now.cost = ZERO;
     work->depth = 0u;
     work->n_pending = 0u;
+    work->stalled = false;
 }
 
 static bool is_certified(const mpc_workspace *work, const mpc_real *theta)
@@ -55,6 +56,22 @@ static bool is_certified(const mpc_workspace *work, const mpc_real *theta)
     return inside;
 }
 
+/* A relaxation that stalled has left some row violated, so the answer must show that it is right all the same. */
+static bool meets_rows(const mpc_workspace *work, const mpc_real *x)
+{
+    bool met = true;
+    MPC_CHARGE(STEP_VERIFY, 0);
+    for (int32_t row = problem.n_binaries; row < problem.n_rows; row++) {
+        const mpc_real level = level_of(row, false, x);
+        const mpc_real leeway = problem.leeway[row - problem.n_binaries];
+        met = met && ((level - work->upper[row]) <= leeway);
+        if (row < problem.n_ranges) {
+            met = met && ((work->lower[row] - level) <= leeway);
+        }
+    }
+    return met;
+}
+
 /* Presolve relies on the certified set, so outside it a solution has to pass the rows as they were given. */
 static bool meets_original_rows(const mpc_workspace *work, const mpc_real *x)
 {
@@ -62,20 +79,23 @@ static bool meets_original_rows(const mpc_workspace *work, const mpc_real *x)
     for (int32_t row = 0; row < problem.n_originals; row++) {
         const mpc_real limit = affine(problem.original_limit, row, work->centred);
         mpc_real excess = -limit;
-        mpc_real size = ONE + REAL_ABS(limit);
+        mpc_real size = REAL_ABS(limit);
         for (uint32_t entry = problem.originals.start[row]; entry < problem.originals.start[row + 1]; entry++) {
             const mpc_real term = problem.originals.term[entry].value * x[problem.originals.term[entry].column];
             excess += term;
             size += REAL_ABS(term);
         }
-        met = met && is_finite(size) && (excess <= (problem.accuracy * size));
+        met = met && is_finite(size) && (excess <= (problem.last_places * size));
     }
     return met;
 }
 
-/* Work out the objective and the first move. False if a huge theta has made them overflow. */
+/* Take x back to the user's origin, and work out the objective and the first move. False on an overflow. */
 static bool evaluate(const mpc_workspace *work, mpc_result *result)
 {
+    for (int32_t i = 0; problem.shifted && (i < problem.n_x); i++) {
+        result->x[i] += problem.origin[i];
+    }
     result->objective = ZERO;
     for (int32_t i = 0; i < problem.n_x; i++) {
         const mpc_real slope = row_times(&problem.hessian, i, result->x) + affine(problem.gradient, i, work->centred);
@@ -111,13 +131,16 @@ mpc_status mpc_solve(mpc_workspace *workspace, const mpc_real theta[MPC_ROOM_THE
     if (all_finite(theta, problem.n_theta)) {
         load_parameters(workspace, theta);
         const bool inside = is_certified(workspace, theta);
-        const bool finished = search(workspace, result);
-        usable = result->has_solution && evaluate(workspace, result) &&
+        const relaxation outcome = search(workspace, result);
+        const bool refuted = result->has_solution && workspace->stalled && !meets_rows(workspace, result->x);
+        usable = result->has_solution && !refuted && evaluate(workspace, result) &&
                  (inside || meets_original_rows(workspace, result->x));
         result->certified = inside && (MPC_PROVED != 0);
-        if (!finished) {
+        if (outcome == RELAXATION_OUT_OF_ITERATIONS) {
             status = MPC_BOUND_REACHED;
-        } else if (usable && (inside || problem.optimal_outside)) {
+        } else if (inside && (refuted || (outcome == RELAXATION_UNDECIDED))) {
+            status = MPC_UNVERIFIED;
+        } else if (usable && (outcome == RELAXATION_CLOSED) && (inside || problem.optimal_outside)) {
             status = MPC_OPTIMAL;
         } else if (inside && !result->has_solution) {
             status = MPC_INFEASIBLE;

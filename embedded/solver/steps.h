@@ -8,7 +8,7 @@ typedef enum {
     STEP_CALL,        /* once: reading theta, and reporting the result */
     STEP_ITERATION,   /* each counted iteration */
     STEP_NODE,        /* each relaxation started, with fixing its binary and releasing it later */
-    STEP_COLD_START,  /* emptying the working set */
+    STEP_COLD_START,  /* setting up the first working set */
     STEP_SCAN,        /* looking for a violated row */
     STEP_SCAN_ROW,    /* by row: evaluating it in a scan */
     STEP_PROJECT,     /* by row */
@@ -24,6 +24,9 @@ typedef enum {
     STEP_REFACTOR,    /* by size: one row of a factorisation that had no snapshot */
     STEP_REFINE,      /* by size; a problem with nothing but bounds skips it and the next */
     STEP_REFINE_ROW,  /* by row: its residual in a refinement */
+    STEP_CONFLICT,    /* by size: weighing the evidence that a relaxation is infeasible */
+    STEP_VERIFY,      /* once, after a stall: checking the answer against every row */
+    STEP_LEVERAGE,    /* by size: telling a small rate from rounding */
     STEP_KINDS
 } step_kind;
 

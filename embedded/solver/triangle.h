@@ -90,7 +90,7 @@ static INLINED void substitute_forward(const mpc_real *triangle, mpc_real *vecto
 }
 
 /* Replace a vector v by the solution of R' w = v. */
-static INLINED void solve_transposed(const mpc_real *triangle, mpc_real *vector, int32_t size)
+static SHARED void solve_transposed(const mpc_real *triangle, mpc_real *vector, int32_t size)
 {
     const int32_t single = size % BLOCK;
     UNROLLED for (int32_t j = 0; j < (BLOCK - 1); j++) {

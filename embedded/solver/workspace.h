@@ -38,14 +38,17 @@ typedef struct {
     mpc_real primal_step[MPC_N_X];
     mpc_real centred[MPC_ROOM_THETA];
     mpc_real cutoff;
+    mpc_real pull; /* the entering row's multiplier so far */
     uint64_t literals; /* bit 2 b + v is set while binary b is fixed to v */
     uint64_t recent[4]; /* hashes of the working sets that this relaxation scanned last */
     mpc_factors *factors;
     mpc_factors *snapshot[MPC_SNAPSHOTS]; /* of the newest branchings; older ones are factored again */
     uint32_t iterations;
     uint32_t nodes;
+    uint16_t entering;
     uint16_t depth;
     uint16_t n_pending;
+    bool stalled; /* rounding ended some relaxation, so the answer has to be verified */
     uint16_t trail[MPC_ROOM_BINARIES]; /* the binaries that branching has fixed, oldest first */
     uint16_t snapshot_owner[MPC_SNAPSHOTS];
     uint8_t fixed[MPC_ROOM_BINARIES];

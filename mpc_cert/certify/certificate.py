@@ -14,6 +14,7 @@ from mpc_cert.certify.slices import Slices, box_margin, slices_of
 from mpc_cert.certify.tree import STILL_OPEN, UNCOVERED, Flag, Kind, Tree
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.problem.archive import fingerprint_of
+from mpc_cert.problem.budget import budget_summary
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.problem.outdated import OutdatedData
 from mpc_cert.problem.solver_data import SolverData, as_seen
@@ -184,6 +185,7 @@ class Certificate:
             "solver": options.solver,
             "precision": options.precision,
             "suboptimality": options.suboptimality,
+            "accuracy": budget_summary(self.data),
             "fingerprint": self.fingerprint,
             "outdated": self.outdated,
             "warnings": self.warnings,

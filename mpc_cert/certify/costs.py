@@ -32,6 +32,9 @@ class Step(IntEnum):
     REFACTOR = 16
     REFINE = 17
     REFINE_ROW = 18
+    CONFLICT = 19
+    VERIFY = 20
+    LEVERAGE = 21
 
 
 Prices = Mapping[Step, int | Ints]
@@ -47,6 +50,8 @@ def index_counts(data: SolverData) -> dict[Step, int]:
         Step.PROJECT: rows,
         Step.REFINE_ROW: rows,
         Step.REMOVE: sizes * sizes,
+        Step.CONFLICT: sizes,
+        Step.LEVERAGE: sizes,
     } | dict.fromkeys(by_size, sizes)
     return {step: special.get(step, 1) for step in Step}
 
@@ -83,13 +88,15 @@ def _flops(data: SolverData) -> Prices:
     n_affine = count["n_rows"] - count["n_binaries"] + count["n_tests"] + count["n_facets"] + n + count["n_moves"]
     products = len(tables.arrays["hessian.term"]) + len(tables.arrays["moves.term"])
     limits = count["n_rows"] + 2 * count["n_ranges"] + 2 * count["n_tests"]
+    results = 2 * products + (3 + tables.switches["shifted"]) * n + count["n_moves"]
+    scan = 2 * entries + 1 + two_sided
     return {
-        Step.CALL: count["n_theta"] + affine * n_affine + limits + 2 * products + 3 * n + count["n_moves"],
+        Step.CALL: count["n_theta"] + affine * n_affine + limits + results,
         Step.NODE: 4,
-        Step.COLD_START: affine * n,
-        Step.SCAN_ROW: 2 * entries + 1 + two_sided,
+        Step.COLD_START: affine * (n + count["n_start"]),
+        Step.SCAN_ROW: scan,
         Step.PROJECT: 2 * entries * (free + 1),
-        Step.DIRECTION: size * (size + 3) + 2 * (free - size) + 6,
+        Step.DIRECTION: size * (size + 3) + 2 * (free - size) + 7,
         Step.MOVE: 2 * size + 7,
         Step.APPEND: primal_step + append + 5 * pins,
         Step.REMOVE: (primal_step[:, None] + rotations * (8 + 6 * n) + 3 * rotations * (rotations - 1)).ravel(),
@@ -97,4 +104,7 @@ def _flops(data: SolverData) -> Prices:
         Step.REFACTOR: primal_step + 2 * (free - size) + append,
         Step.REFINE: 0 if pins else size * (2 * size + 2 * n + 5) + 2 * n + 1,
         Step.REFINE_ROW: 0 if pins else 2 * entries + 2,
+        Step.CONFLICT: 2 * size,
+        Step.LEVERAGE: size * (size + 2) + 2,
+        Step.VERIFY: int(scan[count["n_binaries"] :].sum()),
     }

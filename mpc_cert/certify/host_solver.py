@@ -13,7 +13,6 @@ from mpc_cert import native
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.costs import Prices, price_table, standard_measures
 from mpc_cert.problem.solver_data import SolverData, real_type
-from mpc_cert.problem.status import Status
 from mpc_cert.problem.tables import tables_of
 
 _HOST, _SOLVER = native.EMBEDDED / "host", native.EMBEDDED / "solver"
@@ -35,12 +34,17 @@ class Runs:
 
 
 @dataclass(frozen=True)
-class Iterate:
-    """Where a solve stood when it stopped."""
+class Trace:
+    """Where a solve stood before each scan and each step, one in each row. Entries past a row's `size` are zero."""
 
+    entering: Ints  # -1 at a scan
+    pull: Floats
+    depth: Ints
+    node: Ints
+    size: Ints
     members: Ints
-    x: Floats
     multipliers: Floats
+    x: Floats  # less the origin
 
 
 class HostSolver:
@@ -78,19 +82,19 @@ class HostSolver:
         self._library.host_solve(self._problem, self._prices, self._work, count, *arrays)
         return Runs(status.astype(np.int64), costs, objective.astype(np.float64), x.astype(np.float64))
 
-    def stop_after(self, theta: Floats, iterations: int) -> Iterate | None:
-        """The iterate after so many iterations, or None if the solve ends sooner."""
-        cap, self._problem.max_iterations = self._problem.max_iterations, iterations
-        status = self.solve(theta[None, :]).status[0]
-        self._problem.max_iterations = cap
-        if status != Status.BOUND_REACHED:
-            return None
-        now = self._work.now
-        return Iterate(
-            np.array(list(now.member[0 : now.size]), dtype=np.int64),
-            np.array(list(now.x[0 : self._size])),
-            np.array(list(now.multiplier[0 : now.size])),
+    def trace(self, theta: Floats, iterations: int) -> Trace:
+        """Follow a solve that takes so many iterations."""
+        problem, point = self._problem, np.ascontiguousarray(theta, dtype=self._real)
+        free = problem.n_free
+        records = np.zeros(
+            (iterations * (2 + problem.n_binaries * (not problem.warm)) + problem.n_binaries, 5 + 2 * free + self._size)
         )
+        count = self._library.host_trace(
+            problem, self._work, self._pointer(point), len(records), self._pointer(records)
+        )
+        head, members, multipliers, x = np.split(records[:count], [5, 5 + free, 5 + 2 * free], axis=1)
+        entering, depth, node, size = np.delete(head, 1, axis=1).T.astype(np.int64)
+        return Trace(entering, head[:, 1], depth, node, size, members.astype(np.int64), multipliers, x)
 
     def _pointer(self, array: Any) -> Any:
         return self._ffi.cast("void *", array.ctypes.data)

@@ -95,10 +95,12 @@ class Engine:
         reals = {
             "basis": geometry.basis,
             "minimiser": slices.pull_back(which, geometry.minimiser, data.centre),
+            "start_multiplier": slices.pull_back(which, geometry.start_multiplier, data.centre),
             "row_value": geometry.rows[row, column],
             "upper": slices.pull_back(which, geometry.upper, data.centre),
             "width": geometry.width,
             "tolerance": tolerances.row,
+            "rounding": tolerances.rounding,
             "tie_break": tolerances.tie_break,
             "pivot": geometry.pivot,
             "test": test,
@@ -110,6 +112,7 @@ class Engine:
         indices = {
             "row_start": np.searchsorted(row, np.arange(len(geometry.rows) + 1)),
             "row_column": column,
+            "start_member": geometry.start,
             "test_binary": geometry.test_binary,
             "test_verdict": geometry.test_verdict,
             "test_repeats": np.append(False, (solver_tests[1:] == solver_tests[:-1]).all(axis=1)),
@@ -127,6 +130,7 @@ class Engine:
             "n_binaries": len(geometry.pivot),
             "n_ranges": len(geometry.width),
             "n_rows": len(geometry.rows),
+            "n_start": len(geometry.start),
             "n_tests": len(test),
             "n_snapshots": data.snapshots,
             "n_measures": len(measures),
@@ -134,6 +138,7 @@ class Engine:
             "refines": tolerances.refines,
             "recent_scans": _RECENT_SCANS * (tolerances.refines and len(row) > len(geometry.rows)),
             "zero_pivot": tolerances.zero_pivot,
+            "sure_pivot": tolerances.sure_pivot,
             "zero_length": tolerances.zero_length,
             "cut_margin": tolerances.cut_margin,
             "suboptimality": data.options.suboptimality,
@@ -203,12 +208,15 @@ class Engine:
             promising_halvings=out.promising_halvings,
         )
 
-    def bands(self, members: Ints, point: Floats) -> tuple[Floats, Floats]:
+    def bands(
+        self, members: Ints, point: Floats, *, entering: int = -1, pull: float = 0.0, past_force: float = 0.0
+    ) -> tuple[Floats, Floats]:
         """`kernel_bands` of c/kernel.h."""
         values, bands = np.zeros((2, self._n_rows))
-        inputs = _buffer(self._ffi, members, np.uint16), _buffer(self._ffi, point, np.float64)
-        outputs = _buffer(self._ffi, values, np.float64), _buffer(self._ffi, bands, np.float64)
-        self._raise_on(self._library.kernel_bands(self._engine, len(members), *inputs, *outputs))
+        held = _buffer(self._ffi, members, np.uint16)
+        now = self._ffi.new("kernel_iterate *", [len(members), held, entering, pull, past_force])
+        arrays = (_buffer(self._ffi, array, np.float64) for array in (point, values, bands))
+        self._raise_on(self._library.kernel_bands(self._engine, now, *arrays))
         return values, bands
 
     def _raise_on(self, failure: Any) -> None:

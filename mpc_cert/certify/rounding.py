@@ -6,21 +6,23 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.costs import standard_measures
-from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.certify.host_solver import HostSolver, Trace
 from mpc_cert.certify.kernel import Engine
 from mpc_cert.certify.slices import slices_of
 from mpc_cert.errors import InputError
 from mpc_cert.problem.solver_data import SolverData, as_seen
 from mpc_cert.problem.tolerances import WIDEST_ROUNDING
 
-_ITERATES = {"double": 40, "float": 300}  # double has a margin of 10 and more, and float has little
+_ITERATES = {"double": 60, "float": 400}  # double has a margin of 10 and more, and float has little
 _SAFETY = 1.5
 
 
 def measure_rounding(data: SolverData, thetas: Floats, iterations: Ints) -> float:
-    """The largest error in a row's level or a multiplier, as a share of its band, over iterates of these runs."""
+    """The largest error in a row's level or a multiplier, as a share of its band, over iterates of these runs.
+
+    Some are taken at a scan, and some before a step, which may follow a removal.
+    """
     solver, slices, rng = HostSolver(data), slices_of(data), np.random.default_rng(0)
-    geometry, binaries = data.geometry, len(data.geometry.pivot)
     thetas = as_seen(data, thetas)
     chosen = rng.choice(len(thetas), _ITERATES[data.options.precision], p=iterations / iterations.sum())
     which, points = slices.locate(thetas[chosen])
@@ -28,25 +30,50 @@ def measure_rounding(data: SolverData, thetas: Floats, iterations: Ints) -> floa
     for piece in np.unique(which):
         engine = Engine(data, slices, int(piece), standard_measures(data))
         for run, point in zip(chosen[which == piece], points[which == piece], strict=True):
-            count = int(rng.integers(1, max(iterations[run], 2)))
-            before, now = (solver.stop_after(thetas[run], stop) for stop in (count - 1, count))
-            # Only an iterate that has just gained a row is the minimiser on its working set.
-            if (
-                count == 1
-                or before is None
-                or now is None
-                or now.members[:-1].tolist() != before.members.tolist()
-                or not len(now.members)
-            ):
-                continue
-            rows = now.members // 2
-            seen = geometry.rows @ now.x - geometry.upper @ np.append(1.0, thetas[run] - data.centre)
-            at_zero = seen[rows] < -geometry.width[rows.clip(max=binaries - 1)] / 2 if binaries else False
-            members = np.where(rows < binaries, 2 * rows + at_zero, now.members)
-            seen[rows] = np.where(members == now.members, now.multipliers, -now.multipliers)
-            exact, bands = engine.bands(members, point)
-            largest = max(largest, float((np.abs(seen - exact)[bands > 0] / bands[bands > 0]).max(initial=0.0)))
+            trace = solver.trace(thetas[run], int(iterations[run]))
+            if len(trace.size):
+                share = error_at(data, engine, thetas[run], point, trace, int(rng.integers(len(trace.size))))
+                largest = max(largest, share)
     return largest
+
+
+def error_at(data: SolverData, engine: Engine, theta: Floats, point: Floats, trace: Trace, step: int) -> float:
+    """The largest error of one iterate, as a share of its band. `point` is theta in the engine's coordinates."""
+    geometry, binaries = data.geometry, len(data.geometry.pivot)
+    held, multipliers = trace.members[step, : trace.size[step]], trace.multipliers[step, : trace.size[step]]
+    rows = held // 2
+    seen = geometry.rows @ trace.x[step] - geometry.upper @ np.append(1.0, theta - data.centre)
+    # The solver holds a fixed binary by the limit that pushed it, and the kernel by the one that equals its value.
+    at_zero = seen[rows] < -geometry.width[rows.clip(max=binaries - 1)] / 2 if binaries else False
+    members = np.where(rows < binaries, 2 * rows + at_zero, held)
+    seen[rows] = np.where(members == held, multipliers, -multipliers)
+    past_force = float(forces_of(data, theta, trace)[_ancestors(data, trace, step)].max())
+    exact, bands = engine.bands(
+        members, point, entering=int(trace.entering[step]), pull=float(trace.pull[step]), past_force=past_force
+    )
+    return float((np.abs(seen - exact)[bands > 0] / bands[bands > 0]).max(initial=0.0))
+
+
+def forces_of(data: SolverData, theta: Floats, trace: Trace) -> Floats:
+    """For each iterate, the sum of the multipliers' changes since the cold start, which its rounding grows with."""
+    geometry, gain = data.geometry, np.repeat(data.tolerances.gain, 2)
+    if not len(gain):
+        return np.zeros(len(trace.size))
+    at_start = np.zeros(len(gain))
+    at_start[geometry.start] = geometry.start_multiplier @ np.append(1.0, theta - data.centre)
+    held = np.arange(trace.members.shape[1]) < trace.size[:, None]
+    changes = np.abs(trace.multipliers - at_start[trace.members]) - np.abs(at_start[trace.members])
+    pulls = np.abs(trace.pull) * gain[trace.entering]
+    return np.asarray((held * gain[trace.members] * changes).sum(axis=1) + gain @ np.abs(at_start) + pulls)
+
+
+def _ancestors(data: SolverData, trace: Trace, step: int) -> Ints:
+    """The iterates that one was built on, and itself: those of its node, and of the nodes above if it starts warm."""
+    depth, node = trace.depth[: step + 1], trace.node[: step + 1]
+    on_branch = node == node[-1]
+    for above in range(depth[-1] if data.options.solver == "fast" else 0):
+        on_branch |= node == node[depth == above][-1]
+    return np.flatnonzero(on_branch)
 
 
 def with_measured_guard(data: SolverData, thetas: Floats, iterations: Ints) -> tuple[SolverData, float | None]:

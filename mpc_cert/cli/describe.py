@@ -7,6 +7,7 @@ import numpy as np
 
 from mpc_cert.pipeline import Build
 from mpc_cert.problem import Problem
+from mpc_cert.problem.budget import budget_of
 from mpc_cert.problem.solver_data import SolverData
 
 _LABEL_WIDTH = 11
@@ -47,6 +48,10 @@ def tuned_line(data: SolverData) -> str:
     return line("tuned", " ".join(flags) or "nothing to choose")
 
 
+def accuracy_line(data: SolverData) -> str:
+    return line("accuracy", budget_of(data))
+
+
 def build_lines(built: Build) -> list[str]:
     name = built.data.problem.name
     if built.check is not None and not built.check.passed:
@@ -55,6 +60,7 @@ def build_lines(built: Build) -> list[str]:
         lines = [f"{name}: NOT PROVED. The C stops after {counted(built.cap or 0, 'iteration')}, solved or not"]
     else:
         lines = [repr(built.certificate)]
+    lines.append(accuracy_line(built.data))
     if built.renewed_from is not None:
         lines.append(line("proof", "certified again, since the certificate was for the solver of an older mpc-cert"))
     if built.check is not None:

@@ -130,6 +130,7 @@ def condense(unrolled: Unrolled, *, name: str, regularization: float, origin: Or
         if inputs
         else None,
         notes=_notes(program, kept, np.append(np.zeros(first), added.inexact), sizes),
+        costless=tuple(np.flatnonzero(~cost[x].any(axis=1) & added.inexact.any()).tolist()),
     )
     trajectories = {variable.name: matrix(forms) for variable, forms in unrolled.trajectories.items()}
     return Condensed(problem, trajectories, cost)

@@ -27,6 +27,7 @@ from mpc_cert.pipeline.places import require_writable_folder
 from mpc_cert.pipeline.sources import SOURCE_SUFFIXES, Place, Source, compile_problem, opened
 from mpc_cert.problem import Problem
 from mpc_cert.problem.archive import fingerprint_of
+from mpc_cert.problem.budget import budget_summary
 from mpc_cert.problem.options import SolverOptions
 from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.report import measurements_in, report_html
@@ -96,6 +97,7 @@ class Build:
             "seconds": 0.0,
             **seen,
             "cap": self.cap,
+            "accuracy": budget_summary(self.data),
             "fingerprint": fingerprint_of(self.data),
             "warnings": warnings,
         }

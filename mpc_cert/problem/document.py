@@ -3,6 +3,7 @@
 import difflib
 import reprlib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,14 @@ from mpc_cert.problem.miqp import FirstMove, Problem
 from mpc_cert.problem.parameters import ParameterSet
 
 FORMAT_VERSION = 1
-INDEX_KEYS = ("binary", "binary_parameters")
+INDEX_KEYS = ("binary", "binary_parameters", "costless")
 TEXT_LIST_KEYS = ("variable_names", "parameter_names", "u0_names", "notes")
 _FIRST_MOVE_KEYS = ("u0_names", "u0_from_x", "u0_from_theta", "u0_offset", "u0_fallback")
 _REQUIRED = ("H", "f", "f_theta", "A", "W")
 KEYS = (
     *("format_version", "name", "H", "f", "f_theta", "A", "b", "W", "A_eq", "b_eq", "W_eq", "binary"),
     *("theta_min", "theta_max", "A_theta", "b_theta", "binary_parameters", "parameter_names"),
-    *("variable_names", *_FIRST_MOVE_KEYS, "notes"),
+    *("variable_names", *_FIRST_MOVE_KEYS, "notes", "costless"),
 )
 
 
@@ -83,6 +84,8 @@ def problem_to_arrays(problem: Problem) -> dict[str, Any]:
         keys |= dict(zip(_FIRST_MOVE_KEYS, values, strict=True))
     if problem.notes:
         keys["notes"] = list(problem.notes)
+    if problem.costless:
+        keys["costless"] = list(problem.costless)
     return keys
 
 
@@ -117,6 +120,7 @@ def _build(keys: Mapping[str, Any], *, name: str, index_base: int, complete: boo
         variable_names=given.names("variable_names", "x", n),
         first_move=_first_move(given, n, p),
         notes=checked_texts("notes", given.get("notes")),
+        costless=checked_indices("costless", given.get("costless"), n, "variables", base=index_base),
         verbatim=verbatim,
     )
 
@@ -125,10 +129,13 @@ def _parameters(given: "_Given", p: int, index_base: int, verbatim: bool) -> Par
     A, b, _ = given.rows("A_theta", "b_theta", None, p, 0)
     binary = checked_indices("binary_parameters", given.get("binary_parameters"), p, "parameters", base=index_base)
     lower, upper = given.vector("theta_min", p, -np.inf), given.vector("theta_max", p, np.inf)
+    names, kept = given.names("parameter_names", "theta", p), ~lifted(b, A)
     if not verbatim:
-        kept = ~lifted(b, A)
-        A, b, lower, upper = A[kept], b[kept], *map(np.vectorize(as_limit, otypes=[float]), (lower, upper))
-    return ParameterSet(given.names("parameter_names", "theta", p), lower, upper, A, b, binary)
+        # A set has to be bounded, so a huge limit stays a number where nothing else closes it.
+        with suppress(InputError):
+            limits = np.vectorize(as_limit, otypes=[float])
+            return ParameterSet(names, limits(lower), limits(upper), A[kept], b[kept], binary)
+    return ParameterSet(names, lower, upper, A, b, binary)
 
 
 def _first_move(given: "_Given", n: int, p: int) -> FirstMove | None:

@@ -52,7 +52,8 @@ class Problem:
     """Minimise 0.5 x'Hx + (f + f_theta theta)'x over x, for each theta in `parameters`.
 
     The constraints are A x <= b + W theta, A_eq x = b_eq + W_eq theta and x[i] in {0, 1} for i in `binary`.
-    `notes` tell the user what compilation changed, such as an inexact regularisation.
+    `notes` tell the user what compilation changed, such as an inexact regularisation. The variables in
+    `costless` have only such added terms in the cost, which say nothing about the size of the real costs.
 
     Construction checks everything and keeps read-only copies. H must be positive definite along the
     directions that the equalities leave free while the binaries are held fixed. A row with b of 1e20 or more
@@ -74,6 +75,7 @@ class Problem:
     variable_names: tuple[str, ...]
     first_move: FirstMove | None = None
     notes: tuple[str, ...] = ()
+    costless: tuple[int, ...] = ()
     verbatim: InitVar[bool] = False
 
     def __post_init__(self, verbatim: bool) -> None:
@@ -98,6 +100,7 @@ class Problem:
             binary=checked_indices("binary", self.binary, n, "variables"),
             variable_names=checked_texts("variable_names", self.variable_names),
             notes=checked_texts("notes", self.notes),
+            costless=checked_indices("costless", self.costless, n, "variables"),
         )
         if not verbatim:
             kept = ~lifted(self.b, np.hstack([self.A, self.W]))

@@ -9,18 +9,25 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.problem.options import SolverOptions
 
+REAL_TYPES: dict[str, type[np.float32] | type[np.float64]] = {"double": np.float64, "float": np.float32}
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Minimise |u|^2 / 2, where x = minimiser (1, t) + basis' u, with rows x in [-width, 0] + upper (1, t).
+    """x = origin + minimiser (1, t) + basis' u, with rows (x - origin) in [-width, 0] + upper (1, t).
 
-    t is theta less the centre of its box. Rows have about unit length in u. The binaries' bounds come first,
-    in branching order, then the other two-sided rows; `width` covers only those. embedded/solver/problem.h
-    describes the remaining fields.
+    t is theta less the centre of its box. The cost is |u|^2 / 2, less each starting row's multiplier times the change
+    in its level. Rows have about unit length in u. The binaries' bounds come first, in branching order, then the other
+    two-sided rows; `width` covers only those. embedded/solver/problem.h describes the remaining fields.
     """
 
+    origin: Floats
     basis: Floats
     minimiser: Floats
+    start: Ints  # members: twice a row's index, plus one for its lower limit
+    start_multiplier: Floats
+    curvature: Floats  # added to the Hessian's diagonal, for the real variables
+    curvature_loss: float  # as a share of the loss that is allowed
     rows: Floats
     upper: Floats
     width: Floats
@@ -37,6 +44,10 @@ class Geometry:
         """The binaries' indices in x, in branching order."""
         return tuple(int(np.flatnonzero(row)[0]) for row in self.rows[: len(self.pivot)])
 
+    @property
+    def start_normals(self) -> Floats:
+        return np.asarray(self.rows[self.start // 2] * (1 - 2 * (self.start % 2))[:, None])
+
 
 @dataclass(frozen=True, eq=False)
 class Tolerances:
@@ -50,9 +61,14 @@ class Tolerances:
     distance: float  # a typical |u|
     test_size: Floats
     row: Floats
+    rounding: Floats
+    allowed: Floats  # the violation of each row that is still right
+    allowed_original: Floats  # the same for the problem's own rows and equalities
+    cost_floor: float
     tie_break: Floats
     test: Floats
     zero_pivot: float
+    sure_pivot: float
     zero_length: float
     cut_margin: float
 
@@ -73,7 +89,7 @@ class SolverData:
 
 
 def real_type(options: SolverOptions) -> type[np.float32] | type[np.float64]:
-    return np.float32 if options.precision == "float" else np.float64
+    return REAL_TYPES[options.precision]
 
 
 def as_seen(data: SolverData, thetas: Floats) -> Floats:
@@ -87,6 +103,17 @@ def centre_of(problem: Problem, options: SolverOptions) -> Floats:
     return ((parameters.lower + parameters.upper) / 2).astype(real_type(options)).astype(np.float64)
 
 
+def radius_of(problem: Problem, options: SolverOptions) -> Floats:
+    """How far each parameter can be from `centre_of`."""
+    centre = centre_of(problem, options)
+    return np.maximum(problem.parameters.upper - centre, centre - problem.parameters.lower)
+
+
 def centred(constant: Floats, slope: Floats, centre: Floats) -> Floats:
     """constant + slope theta, as rows over (1, theta - centre)."""
     return np.column_stack([constant + slope @ centre, slope])
+
+
+def stagger(count: int) -> Floats:
+    """Numbers in [0, 1) that lie as far apart as they can, whichever few are compared."""
+    return np.asarray(np.arange(1, count + 1) * (np.sqrt(5.0) - 1) / 2 % 1.0)

@@ -12,3 +12,4 @@ class Status(IntEnum):
     BOUND_REACHED = 3
     BAD_INPUT = 4
     OUTSIDE_SET = 5
+    UNVERIFIED = 6

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from mpc_cert.arrays import Bools, Floats
+from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.errors import InputError
 
 _CANCELLED = 1e-12
@@ -32,12 +32,14 @@ class Subspace:
     """The solutions of the equalities: x = particular (1, theta) + directions w, if `conditions` (1, theta) = 0.
 
     `sizes` has, for each variable, the size of the terms that its particular value was computed from.
+    Direction k moves the variable `free[k]` by one, and no other free variable.
     """
 
     particular: Floats
     directions: Floats
     conditions: Floats
     sizes: Floats
+    free: Ints
 
     def pins(self, rows: Floats) -> Bools:
         """Which rows have one value on the whole subspace."""
@@ -48,7 +50,7 @@ def solve_equalities(rows: Floats, values: Floats, reach: Floats) -> Subspace:
     """Solve rows x = values (1, theta) for as many variables as the rank allows."""
     n = rows.shape[1]
     if not rows.any():
-        return Subspace(np.zeros((n, values.shape[1])), np.eye(n), values, np.zeros(n))
+        return Subspace(np.zeros((n, values.shape[1])), np.eye(n), values, np.zeros(n), np.arange(n))
     column_scale = _nonzero(np.abs(rows).max(axis=0))
     row_scale = _nonzero(np.abs(rows / column_scale).max(axis=1))[:, None]
     q, r, pivots = qr(rows / column_scale / row_scale, pivoting=True)
@@ -66,7 +68,8 @@ def solve_equalities(rows: Floats, values: Floats, reach: Floats) -> Subspace:
     sizes[pivots[:rank]] = size * np.abs(solve_triangular(r[:rank, :rank], np.eye(rank))).sum(axis=1)
     conditions = without_rounding(rotated[rank:], reach, size)
     scale = column_scale[:, None]
-    return Subspace(particular / scale, directions / scale, conditions, sizes / column_scale)
+    free = pivots[rank:].astype(np.int64)
+    return Subspace(particular / scale, directions / scale * column_scale[free], conditions, sizes / column_scale, free)
 
 
 def whiten(subspace: Subspace, hessian: Floats, gradient: Floats) -> tuple[Floats, Floats]:

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
-from mpc_cert.problem.accuracy import ACCURACY, UNIT_ROUNDOFF
+from mpc_cert.problem.accuracy import UNIT_ROUNDOFF, last_places_of
 from mpc_cert.problem.miqp import FirstMove
+from mpc_cert.problem.outdated import require_current
 from mpc_cert.problem.rows import NEVER_LOCKED
 from mpc_cert.problem.solver_data import SolverData, centred, real_type
+from mpc_cert.problem.start import triangle_of
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ def set_margin(data: SolverData) -> Floats:
 
 
 def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
+    require_current(data, "run the solver")
     problem, geometry, tolerances, centre = data.problem, data.geometry, data.tolerances, data.centre
     parameters, real = problem.parameters, real_type(data.options)
     move = problem.first_move or FirstMove(
@@ -40,20 +43,27 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
     test = geometry.test.copy()
     test[:, 0] -= tolerances.test
     facet = centred(-parameters.b - np.abs(parameters.A) @ set_margin(data), parameters.A, centre)
-    constant = np.concatenate([problem.b, problem.b_eq, -problem.b_eq])
+    allowed = np.concatenate([tolerances.allowed_original, tolerances.allowed_original[len(problem.b) :]])
+    constant = np.concatenate([problem.b, problem.b_eq, -problem.b_eq]) + allowed / 2
     originals = np.vstack([problem.A, problem.A_eq, -problem.A_eq])
+    leniency = 1e-12 * (parameters.lower < parameters.upper)  # a proof covers a fixed parameter at its value alone
     dense = {
+        "origin": geometry.origin if geometry.origin.any() else np.zeros(0),
         "basis": geometry.basis,
+        "start_multiplier": geometry.start_multiplier,
+        "start_triangle": triangle_of(geometry.basis, geometry.start_normals),
         "minimiser": geometry.minimiser,
         "upper": geometry.upper,
         "width": geometry.width,
         "tolerance": tolerances.row,
+        "rounding": tolerances.rounding,
+        "leeway": np.maximum(tolerances.allowed - tolerances.row - tolerances.rounding, 0.0)[len(geometry.pivot) :],
         "tie_break": tolerances.tie_break,
         "pivot": geometry.pivot,
         "test": test,
         "centre": centre,
-        "theta_min": parameters.lower - 1e-12 * np.abs(parameters.lower),
-        "theta_max": parameters.upper + 1e-12 * np.abs(parameters.upper),
+        "theta_min": parameters.lower - leniency * np.abs(parameters.lower),
+        "theta_max": parameters.upper + leniency * np.abs(parameters.upper),
         "facet": facet,
         "gradient": centred(problem.f, problem.f_theta, centre),
         "original_limit": centred(constant, np.vstack([problem.W, problem.W_eq, -problem.W_eq]), centre),
@@ -69,6 +79,7 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
     arrays: dict[str, NDArray[Any]] = {
         "literal": np.array([(1 << bit) % 2**64 for bit in range(2 * len(geometry.pivot))], dtype=np.uint64),
         "lock": geometry.lock,
+        "start_member": geometry.start.astype(np.uint16),
         "test_binary": geometry.test_binary.astype(np.uint16),
         "test_verdict": geometry.test_verdict.astype(np.uint8).ravel(),
         "binary_theta": np.array(parameters.binary, dtype=np.uint16),
@@ -90,6 +101,7 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
             "n_binaries": len(geometry.pivot),
             "n_ranges": len(geometry.width),
             "n_rows": len(geometry.rows),
+            "n_start": len(geometry.start),
             "n_tests": len(test),
             "n_facets": len(facet),
             "n_binary_theta": len(parameters.binary),
@@ -102,15 +114,17 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
             "warm": data.options.solver == "fast",
             "refines": tolerances.refines,
             "bounds_only": len(arrays["rows.term"]) == len(geometry.rows),
+            "shifted": bool(geometry.origin.any()),
             "locks": bool((geometry.lock != NEVER_LOCKED).any()),
             "optimal_outside": geometry.optimal_outside,
         },
         reals={
             "zero_pivot": real(tolerances.zero_pivot),
+            "sure_pivot": real(tolerances.sure_pivot),
             "zero_curvature": real(tolerances.zero_length**2),
             "cut_margin": real(tolerances.cut_margin),
             "suboptimality": real(data.options.suboptimality),
-            "accuracy": real(ACCURACY[data.options.precision] / 2),
+            "last_places": real(last_places_of(data.options.precision) / 2),
         },
         arrays=arrays,
     )

@@ -1,16 +1,15 @@
-"""Tolerances, fixed offline from the size of the terms in each comparison."""
+"""Tolerances, fixed offline. Each is as wide as suits the certifier, unless a right answer needs it narrower."""
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpc_cert.arrays import Floats
-from mpc_cert.problem.accuracy import ACCURACY
-from mpc_cert.problem.geometry import stagger
-from mpc_cert.problem.miqp import Problem
+from mpc_cert.problem.accuracy import UNIT_ROUNDOFF, Accuracy
 from mpc_cert.problem.options import SolverOptions
 from mpc_cert.problem.presolve import NO_VALUE
-from mpc_cert.problem.solver_data import Geometry, Tolerances, centre_of
+from mpc_cert.problem.solver_data import Geometry, Tolerances, centre_of, radius_of, stagger
 
 DEFAULT_GUARD = {"double": 2.0**-48, "float": 2.0**-22}
 WIDEST_ROUNDING = {"double": 4096, "float": 16}  # in default guards
@@ -18,64 +17,145 @@ WIDEST_ROUNDING = {"double": 4096, "float": 16}  # in default guards
 # Each is relative to the size of the terms that it is compared with.
 _ROW = {"double": 2.0**-31, "float": 2.0**-15}
 _TIE_BREAK = {"double": 2.0**-29, "float": 2.0**-13}
-_ZERO = {"double": 2.0**-36, "float": 2.0**-17}
+_ZERO = {"double": 2.0**-42, "float": 2.0**-17}
+_SURE_PIVOT = {"double": 2.0**-20, "float": 2.0**-8}
 _BOTH_MODES = {"double": 2.0**-36, "float": 2.0**-19}
-_CUT = {"double": 2.0**-39, "float": 2.0**-24}
+_CUT = {"double": 2.0**-34, "float": 2.0**-19}
+# The rounding of unrefined steps may be this many times that of a row's own terms.
+_STRAIN = {"double": 2.0**14, "float": 16.0}
 _LONGEST_LOGIC = 12  # binaries in a row whose values are worth enumerating
 
 
-def choose_tolerances(
-    problem: Problem, options: SolverOptions, geometry: Geometry, typical_x: Floats | None = None
-) -> Tolerances:
-    """With `typical_x`, the magnitudes that x takes, the solver may refine its iterates and be held tighter."""
-    precision, parameters, centre = options.precision, problem.parameters, centre_of(problem, options)
-    radius = np.maximum(parameters.upper - centre, centre - parameters.lower)
-    # Theta arrives rounded, so its whole magnitude counts and not just its distance from the centre.
-    reach = np.concatenate([[1.0], np.abs(centre) + radius])
-    magnitude, count = np.abs(geometry.rows), len(geometry.rows)
-    limits = np.abs(geometry.upper) @ reach + np.pad(geometry.width, (0, count - len(geometry.width)))
-    gain = magnitude @ np.linalg.norm(geometry.basis, axis=0)
-    distance = _typical_distance(geometry, radius, gain)
-    size = limits + magnitude @ (np.abs(geometry.minimiser) @ reach)
-    terms = size + gain * distance
-    refines = False
-    if typical_x is not None:
-        own_terms = np.maximum(limits + magnitude @ typical_x, 2.0**-12 * terms)
-        # Beyond the binaries' bounds, conditioning may magnify the rounding whatever the sizes are.
-        refines = count > len(geometry.pivot) or bool((terms > 16 * own_terms).any())
-        size, terms = (own_terms, own_terms) if refines else (size, terms)
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    """The sizes that rounding follows in each row: its level is a sum of about `size + gain * distance`."""
 
+    refines: bool
+    size: Floats
+    gain: Floats
+    distance: float
+    total: Floats
+
+
+def choose_tolerances(options: SolverOptions, geometry: Geometry, accuracy: Accuracy) -> Tolerances:
+    precision, problem, count = options.precision, accuracy.problem, len(geometry.rows)
+    radius = radius_of(problem, options)
+    terms = _terms_of(geometry, accuracy, radius)
     guard = DEFAULT_GUARD[precision] if options.guard is None else options.guard
     # A guard as wide as a tolerance would make every idle row look violated, so a wide one moves them out.
     extra_guard = max(guard - WIDEST_ROUNDING[precision] * DEFAULT_GUARD[precision], 0.0)
     room = 4 * extra_guard
-    # A big M must not buy a row more slack than the accuracy that is promised for it.
-    promised = 0.25 * ACCURACY[precision] * (geometry.unit + np.abs(geometry.upper[:, 0]))
-    # Well above the guard, or a row that has just left the working set could seem to be violated again.
-    wanted = _ROW[precision] * np.maximum(terms, distance / 4)
-    least, spread = 8 * DEFAULT_GUARD[precision] * terms, 1 + stagger(count) / 2
-    row = (np.clip(promised, least, wanted) + room * size) * spread
-    harmless = _clearance_of_logic(geometry, problem.binary, row) / 4
-    row = (np.clip(np.maximum(promised, harmless), least, wanted) + room * size) * spread
-    test_size = (1 + parameters.size / 2) * np.abs(geometry.test) @ reach
-    test = _test_shares(geometry, precision) * test_size + room * test_size
-    # A margin above the rounding of a cost lets the certifier count on a tie being cut.
-    least_margin = _CUT[precision] * distance**2
+
+    # Theta and x are rounded on their way in and out, and a loop that rides a limit must stay feasible.
+    centre = np.abs(centre_of(problem, options))
+    offsets = np.abs(geometry.rows) @ np.abs(geometry.origin) + np.abs(geometry.upper[:, 1:]) @ centre
+    blur = 2 * UNIT_ROUNDOFF[precision] * offsets
+    rounding = DEFAULT_GUARD[precision] * terms.total + 2 * UNIT_ROUNDOFF["double"] * offsets
+    allowed = _allowed(geometry, accuracy) + accuracy.last_places * offsets
+    promised = _promised(geometry, allowed)
+    # Well above the rounding, or a row that has just left the working set could seem to be violated again.
+    wanted = _ROW[precision] * np.maximum(terms.total, terms.distance / 4)
+    spread = 1 + stagger(count) / 2
+
+    def within(limit: Floats) -> Floats:
+        return np.asarray((np.maximum(np.minimum(limit, wanted), rounding) + room * terms.size) * spread + blur)
+
+    harmless = _clearance_of_logic(geometry, problem.binary, within(promised)) / 4
+    row = within(np.maximum(promised, harmless))
+    allowed = np.maximum(allowed, 3 * harmless)
+
+    test_size = (1 + len(radius) / 2) * np.abs(geometry.test) @ np.append(1.0, radius)
+    test_slope = np.abs(geometry.test[:, 1:])
+    test = np.minimum(
+        _test_shares(geometry, precision) * test_size, accuracy.share / 4 * (test_slope @ accuracy.theta_sizes)
+    )
+    test = np.maximum(test, DEFAULT_GUARD[precision] * test_size) + room * test_size
+    test += (geometry.test_verdict[:, 1] == NO_VALUE) * 2 * UNIT_ROUNDOFF[precision] * (test_slope @ centre)
+
+    least_loss = accuracy.share * accuracy.floor
+    cost = terms.distance**2 + accuracy.stakes.max(initial=0.0)
+    force = cost / terms.distance if terms.distance > 0 else 0.0
+    tie_break = min(_TIE_BREAK[precision] * force, np.sqrt(0.2 * least_loss / ties_at_once(geometry)))
     return Tolerances(
         guard=guard,
         extra_guard=extra_guard,
-        refines=refines,
-        size=size,
-        gain=gain,
-        distance=distance,
+        refines=terms.refines,
+        size=terms.size,
+        gain=terms.gain,
+        distance=terms.distance,
         test_size=test_size,
         row=row,
-        tie_break=(_TIE_BREAK[precision] * distance + room * size) * (1 + stagger(count)),
+        rounding=rounding,
+        allowed=allowed,
+        allowed_original=accuracy.share * accuracy.row_spreads,
+        cost_floor=accuracy.floor,
+        tie_break=(tie_break + room * terms.size) * (1 + stagger(count)),
         test=test,
-        zero_pivot=_ZERO[precision],
-        zero_length=_ZERO[precision],
-        cut_margin=float(np.clip(ACCURACY[precision] / 8, least_margin, 32 * least_margin)),
+        zero_pivot=_zero(precision, terms.gain),
+        sure_pivot=_SURE_PIVOT[precision],
+        zero_length=_zero(precision, terms.gain),
+        # A margin above the rounding of a cost lets the certifier count on a tie being cut.
+        cut_margin=float(min(_CUT[precision] * cost, least_loss / 8)),
     )
+
+
+def ties_at_once(geometry: Geometry) -> int:
+    """A row that stays while its multiplier is a tie break below zero loses half the square of that.
+
+    This happens on a thin slab of the parameter set, and as many slabs meet at a point as there are parameters.
+    """
+    return max(min(len(geometry.basis), geometry.upper.shape[1] - 1), 1)
+
+
+def _terms_of(geometry: Geometry, accuracy: Accuracy, radius: Floats) -> _Terms:
+    precision, reach, binary = accuracy.precision, np.append(1.0, radius), list(accuracy.problem.binary)
+    magnitude = np.abs(geometry.rows)
+    typical_x = np.maximum(np.abs(accuracy.plans - geometry.origin).max(axis=0, initial=0.0), accuracy.sizes)
+    typical_x[binary] = 0.0
+    limits, reals = np.abs(geometry.upper) @ reach, magnitude @ typical_x
+    # Near a limit, neither the binaries' terms nor the other side can outweigh the rest.
+    switches = np.minimum(magnitude[:, binary].sum(axis=1), limits + reals)
+    limits += np.minimum(np.pad(geometry.width, (0, len(limits) - len(geometry.width))), 2 * (reals + switches))
+    gain = magnitude @ np.linalg.norm(geometry.basis, axis=0)
+    distance = _typical_distance(geometry, radius, gain)
+    size = limits + magnitude @ (np.abs(geometry.minimiser) @ reach)
+    stepped = size + gain * distance
+    own = np.maximum(limits + reals + switches, np.sqrt(UNIT_ROUNDOFF[precision]) * stepped)
+    # A binary's rounding reaches the real variables through its big M.
+    moving = np.where(reals > 0, reals + np.abs(geometry.upper[:, 1:]) @ radius, own)
+    strained = (stepped - limits > _STRAIN[precision] * moving).any()
+    # Beyond the binaries' bounds, conditioning may magnify the rounding of a float whatever the sizes are.
+    refines = bool(strained or len(geometry.start) or (precision == "float" and len(own) > len(binary)))
+    return _Terms(refines, own, gain, distance, own) if refines else _Terms(refines, size, gain, distance, stepped)
+
+
+def _allowed(geometry: Geometry, accuracy: Accuracy) -> Floats:
+    """The violation that is right. A plan that reached a far limit would add the way there to the row's spread."""
+    spread = accuracy.spread_of(geometry.rows, geometry.upper[:, 1:])
+    binary, ranges = list(accuracy.problem.binary), len(geometry.width)
+    plan = accuracy.plans[0] - geometry.origin if len(accuracy.plans) else np.zeros_like(geometry.origin)
+    plan[binary] = 0.5
+    room = geometry.upper[:, 0] - geometry.rows @ plan
+    room[:ranges] = np.minimum(room[:ranges], geometry.width - room[:ranges])
+    way = room - np.abs(geometry.rows[:, binary]).sum(axis=1) / 2
+    return np.asarray(accuracy.share * np.maximum(spread, way / 2))
+
+
+def _promised(geometry: Geometry, allowed: Floats) -> Floats:
+    """A quarter of what is allowed. A fixed binary is rounded in the answer, so its rows' allowances bind it too."""
+    binaries = len(geometry.pivot)
+    switches = np.abs(geometry.rows[binaries:, list(geometry.order)])
+    play = np.divide(
+        allowed[binaries:, None], switches.sum(axis=1, keepdims=True), out=np.ones_like(switches), where=switches > 0
+    )
+    promised = allowed.copy()
+    promised[:binaries] = np.minimum(allowed[:binaries], play.min(axis=0, initial=1.0) * geometry.unit[:binaries])
+    return promised / 4
+
+
+def _zero(precision: str, gain: Floats) -> float:
+    """What rounding may leave of a dependent row: more where the terms of a row cancel in the basis."""
+    return float(max(_ZERO[precision], min(64 * DEFAULT_GUARD["double"] * gain.max(initial=0.0), 2.0**-36)))
 
 
 def _clearance_of_logic(geometry: Geometry, binary: tuple[int, ...], tolerance: Floats) -> Floats:
@@ -107,7 +187,7 @@ def _test_shares(geometry: Geometry, precision: str) -> Floats:
 
 
 def _typical_distance(geometry: Geometry, radius: Floats, gain: Floats) -> float:
-    """How far, in u, the worst row or a whole step of a binary takes the solver from the unconstrained minimiser."""
+    """How far, in u, the worst row or a whole step of a binary takes the solver from the cold start."""
     ranges, binaries = len(geometry.width), len(geometry.pivot)
     excess = geometry.rows @ geometry.minimiser - geometry.upper
     swing = np.abs(excess[:, 1:]) @ radius

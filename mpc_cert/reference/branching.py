@@ -32,7 +32,8 @@ class Child(Generic[D]):
 def solve_root(data: SolverData, domain: D) -> Iterator[tuple[Fixed, Piece[D]]]:
     for part, fixed in _apply_tests(data, domain, {}, 0):
         if fixed is None:
-            yield {}, Piece(part, np.zeros((0, 0)), (), np.zeros((0, 0)), 1, "infeasible")
+            nothing = np.zeros((0, 0))
+            yield {}, Piece(part, nothing, nothing, (), nothing, 1, "infeasible")
         else:
             relaxation: Relaxation[D] = Relaxation(data, fixed, lambda _: False)
             yield from ((fixed, piece) for piece in relaxation.from_scratch(part))

@@ -23,6 +23,7 @@ class Piece(Generic[D]):
     """The method's state on a domain. Member 2 r is the upper limit of row r, and 2 r + 1 is its lower limit."""
 
     domain: D
+    slope: Floats  # of the cost at the cold start
     u: Floats
     members: tuple[int, ...]
     multipliers: Floats
@@ -31,7 +32,8 @@ class Piece(Generic[D]):
 
     @property
     def cost(self) -> Floats:
-        return self.u.T @ self.u / 2
+        pulled = self.slope.T @ self.u
+        return (self.u.T @ self.u + pulled + pulled.T) / 2
 
     @property
     def rows(self) -> set[int]:
@@ -39,7 +41,7 @@ class Piece(Generic[D]):
 
 
 class Relaxation(Generic[D]):
-    """Minimise |u|^2 / 2 subject to normals @ u <= limits, with some binaries fixed."""
+    """Minimise |u|^2 / 2 + slope . u subject to normals @ u <= limits, with some binaries fixed."""
 
     def __init__(self, data: SolverData, fixed: Fixed, is_dominated: Callable[[Piece[D]], bool]) -> None:
         self.geometry, self.tolerances, self.fixed = data.geometry, data.tolerances, fixed
@@ -54,13 +56,15 @@ class Relaxation(Generic[D]):
             self.limits[2 * binary + value, 0] -= geometry.width[binary]
 
     def from_scratch(self, domain: D) -> Iterator[Piece[D]]:
-        """A cold start is one iteration, fixed binaries included."""
-        terms = len(self.one)
-        pieces = [Piece(domain, np.zeros((len(self.geometry.basis), terms)), (), np.zeros((0, terms)))]
+        """A cold start is one iteration, fixed binaries included, and one more for each row that they push out."""
+        members, multipliers = self.geometry.start, self.geometry.start_multiplier
+        slope = -self.normals[members].T @ multipliers
+        pieces = [Piece(domain, slope, 0 * slope, tuple(members.tolist()), multipliers, iterations=1)]
         for binary in sorted(self.fixed):
-            pieces = [after for piece in pieces for after in self._fix(piece, binary)]
+            paid = (replace(piece, iterations=piece.iterations - (piece.outcome == "solved")) for piece in pieces)
+            pieces = [after for piece in paid for after in self._fix(piece, binary)]
         for piece in pieces:
-            yield from self._relax(replace(piece, iterations=1))
+            yield from self._relax(piece)
 
     def from_parent(self, parent: Piece[D], domain: D, binary: int) -> Iterator[Piece[D]]:
         for piece in self._fix(replace(parent, domain=domain, iterations=0), binary):
@@ -101,8 +105,10 @@ class Relaxation(Generic[D]):
         """Bring a row to its limit. Each working row that has to make way costs one more iteration."""
         piece = replace(piece, iterations=piece.iterations + 1)
         dual, primal, independent = self._directions(piece, member)
-        least = self.tolerances.zero_pivot * (1 + np.abs(dual).sum())
-        blockers = [i for i, held in enumerate(piece.members) if dual[i] > least and not self._is_locked(held // 2)]
+        leverage = np.linalg.norm(np.linalg.pinv(self.normals[list(piece.members)].T, rcond=0.0), axis=1)
+        least = np.minimum(self.tolerances.zero_pivot * leverage.clip(min=1), self.tolerances.sure_pivot)
+        least *= 1 + np.abs(dual).sum()
+        blockers = [i for i, held in enumerate(piece.members) if dual[i] > least[i] and not self._is_locked(held // 2)]
         ties = self.tolerances.tie_break[[held // 2 for held in piece.members]]
         lengths: dict[int | None, Floats] = {}
         if independent:
@@ -114,14 +120,17 @@ class Relaxation(Generic[D]):
         for k, part in piece.domain.split(-np.array(list(lengths.values()))):
             blocker = list(lengths)[k]
             length = lengths[None] if blocker is None else piece.multipliers[blocker] / dual[blocker]
-            u, multipliers = piece.u - np.outer(primal, length), piece.multipliers - np.outer(dual, length)
+            u, multipliers = (
+                piece.u - np.outer(primal * independent, length),
+                piece.multipliers - np.outer(dual, length),
+            )
             if blocker is None:
                 multipliers = np.vstack([multipliers, multiplier + length])
-                after = Piece(part, u, (*piece.members, member), multipliers, piece.iterations)
+                after = Piece(part, piece.slope, u, (*piece.members, member), multipliers, piece.iterations)
                 yield replace(after, outcome="cut") if self.warm and self.is_dominated(after) else after
             else:
                 members = piece.members[:blocker] + piece.members[blocker + 1 :]
-                after = Piece(part, u, members, np.delete(multipliers, blocker, axis=0), piece.iterations)
+                after = Piece(part, piece.slope, u, members, np.delete(multipliers, blocker, axis=0), piece.iterations)
                 yield from self._enter(after, member, multiplier + length)
 
     def _directions(self, piece: Piece[D], member: int) -> tuple[Floats, Floats, bool]:

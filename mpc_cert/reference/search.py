@@ -56,7 +56,7 @@ def solve(data: SolverData, theta: ArrayLike) -> Search:
     if theta.shape != data.centre.shape or not np.isfinite(theta).all():
         raise InputError(f"theta must be {len(data.centre)} finite numbers, not {theta.tolist()}")
     point = Point(np.append(1.0, theta - data.centre))
-    offset = _unconstrained_cost(data, theta, geometry.minimiser @ point.z)
+    offset = _starting_cost(data, theta, geometry.origin + geometry.minimiser @ point.z)
     tree: list[Node] = []
     stack: list[tuple[int, Child[Point]]] = []
     solutions: list[Piece[Point]] = []
@@ -86,7 +86,7 @@ def solve(data: SolverData, theta: ArrayLike) -> Search:
 
     if not solutions:
         return Search(tuple(tree), None, None)
-    x = (geometry.minimiser + geometry.basis.T @ solutions[-1].u) @ point.z
+    x = geometry.origin + (geometry.minimiser + geometry.basis.T @ solutions[-1].u) @ point.z
     x[list(geometry.order)] = x[list(geometry.order)] > 0.5
     return Search(tuple(tree), x, _objective(data, theta, x))
 
@@ -96,9 +96,10 @@ def _objective(data: SolverData, theta: Floats, x: Floats) -> float:
     return float((problem.H @ x / 2 + problem.f + problem.f_theta @ theta) @ x)
 
 
-def _unconstrained_cost(data: SolverData, theta: Floats, minimiser: Floats) -> float:
-    """What |u|^2 / 2 leaves out. The penalty rho (d^2 - d) shows in the basis, which is orthonormal with it."""
+def _starting_cost(data: SolverData, theta: Floats, start: Floats) -> float:
+    """The cost at the cold start. The penalty rho (d^2 - d) shows in the basis, which is orthonormal with it."""
     basis, binary = data.geometry.basis, list(data.problem.binary)
     weight = 2 * float(np.sum(basis[:, binary] ** 2))
-    penalty = (len(basis) - float(np.trace(basis @ data.problem.H @ basis.T))) / weight if weight else 0.0
-    return _objective(data, theta, minimiser) + penalty * float(minimiser[binary] @ (minimiser[binary] - 1))
+    hessian = data.problem.H + np.diag(data.geometry.curvature)
+    penalty = (len(basis) - float(np.trace(basis @ hessian @ basis.T))) / weight if weight else 0.0
+    return _objective(data, theta, start) + penalty * float(start[binary] @ (start[binary] - 1))

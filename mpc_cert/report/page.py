@@ -11,6 +11,7 @@ from mpc_cert.certify import Certificate
 from mpc_cert.check import CheckResult
 from mpc_cert.codegen import Footprint
 from mpc_cert.figures import shortened
+from mpc_cert.problem.budget import budget_of
 from mpc_cert.report.counts import distribution_of
 from mpc_cert.report.measurements import Measurement
 from mpc_cert.report.search import search_rows
@@ -37,6 +38,7 @@ def report_html(
         problem=certificate.problem,
         options=certificate.data.options,
         witness=witness,
+        budget=None if certificate.outdated else budget_of(certificate.data),
         check=check,
         sizes=sizes,
         digests=digests,

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from mpc_cert.arrays import Ints
 from mpc_cert.certify.costs import Step, index_counts
 from mpc_cert.problem.solver_data import SolverData
@@ -47,7 +49,10 @@ def any_input_bound(prices: Mapping[Step, Ints], data: SolverData, cap: int) -> 
     most = {step: int(table.max(initial=0)) for step, table in prices.items()}
 
     removal = prices[Step.REMOVE].reshape(n_free + 1, n_free + 1).max(axis=1)
-    by_size = prices[Step.DIRECTION] + prices[Step.MOVE] + removal.clip(min=prices[Step.APPEND])
+    by_size = prices[Step.DIRECTION] + (prices[Step.MOVE] + removal.clip(min=prices[Step.APPEND])).clip(
+        min=prices[Step.CONFLICT]
+    )
+    by_size = by_size + np.arange(n_free + 1) * prices[Step.LEVERAGE]
     change = most[Step.PROJECT] + int(by_size.max())
     scan = most[Step.SCAN] + int(prices[Step.SCAN_ROW].sum()) + most[Step.REFINE] + n_free * most[Step.REFINE_ROW]
     cold_start = most[Step.COLD_START] + n_binaries * change
@@ -58,4 +63,5 @@ def any_input_bound(prices: Mapping[Step, Ints], data: SolverData, cap: int) -> 
     # A node takes an iteration or more, and a scan follows an iteration.
     nodes = min(cap, 2 ** (n_binaries + 1) - 1)
     cold_starts = 1 if tables.switches["warm"] else nodes
-    return most[Step.CALL] + cap * (most[Step.ITERATION] + change + scan) + nodes * node + cold_starts * cold_start
+    call = most[Step.CALL] + most[Step.VERIFY]
+    return call + cap * (most[Step.ITERATION] + change + scan) + nodes * node + cold_starts * cold_start

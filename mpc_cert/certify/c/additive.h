@@ -35,8 +35,9 @@ static bool is_retrodden(engine *self, piece **trodden, path *at)
         const path *other = &each->at;
         if (other->region == at->region && other->visited == at->visited && same_iterate(other, at) &&
             other->entering == at->entering && other->reversed == at->reversed && other->may_hold == at->may_hold &&
-            other->cursor == at->cursor) {
-            if (other->unordered && !exceeds(self, at->cost, other->cost)) {
+            other->pulled == at->pulled && other->cursor == at->cursor) {
+            const bool lighter = at->past.force <= other->past.force && at->past.distance <= other->past.distance;
+            if (other->unordered && lighter && other->stalled <= at->stalled && !exceeds(self, at->cost, other->cost)) {
                 return true;
             }
             take_worse(self, at, other);

@@ -4,7 +4,9 @@
  * worked out once, from a fresh factorisation in a fixed order, and looked up by every region that gets there.
  *
  * A member is 2 row for an upper limit and 2 row + 1 for a lower one. A fixed binary is held by the limit that
- * equals its value. */
+ * equals its value.
+ *
+ * Everything is measured from the cold start, so a starting row adds nothing while it stays, whatever its price. */
 #ifndef ALGEBRA_H
 #define ALGEBRA_H
 
@@ -44,8 +46,12 @@ typedef struct entry {
 typedef struct state {
     struct state *next;
     uint64_t hash;
-    int32_t size, n_slacks;
+    int32_t size, n_slacks, n_forces;
     quadratic cost;
+    const quadratic *travel; /* half the squared distance from the cold start */
+    double safe_distance, safe_force; /* up to these, rounding cannot violate a row that `slacks` leaves out */
+    double start_worth;      /* of the starting rows' terms, at their starting multipliers */
+    affine *forces;          /* each member's change of multiplier, then that of each starting row that has left */
     multiplier *multipliers; /* by ascending member */
     slack *slacks;           /* the binaries in their order, then the rows that could be violated anywhere */
     uint64_t *holds;         /* a bit for each member */
@@ -62,7 +68,7 @@ typedef struct {
     size_t cached_bytes;
     state **buckets;
     double *unit_rows; /* n_rows x n_free */
-    affine *room;      /* the upper limit less the row's level at the unconstrained minimiser */
+    affine *room;      /* the upper limit less the row's level at the cold start */
 
     /* The last factorisation. Working sets that begin alike share its leading columns. */
     int32_t factored;
@@ -71,6 +77,8 @@ typedef struct {
     affine *y;
     double *weights, *remainder, *dual_basis, *noise;
     affine *x;
+    affine *pressed; /* y, plus the slope of the cost along each column */
+    affine *slide;   /* how far x goes down that slope outside the columns */
 } algebra;
 
 static inline uint64_t hash_of(int member)
@@ -160,6 +168,8 @@ static void algebra_init(algebra *self, const kernel_problem *problem)
     self->dual_basis = TAKE(memory, double, 2 * free * n);
     self->y = TAKE(memory, affine, free);
     self->x = TAKE(memory, affine, n);
+    self->pressed = TAKE(memory, affine, free);
+    self->slide = TAKE(memory, affine, free);
     self->weights = TAKE(memory, double, 2 * free);
     self->remainder = TAKE(memory, double, free);
     self->noise = TAKE(memory, double, m + 2 * free);
@@ -251,26 +261,89 @@ static void *cached(algebra *self, size_t bytes)
     return take(&self->cache, bytes);
 }
 
-/* x on the working set, the noise in each row's own level, and the cost. */
-static void describe_primal(algebra *self, state *set)
+static inline void add_product(quadratic *to, double factor, const affine *left, const affine *right)
+{
+    for (int i = 0; i < TERMS; i++) {
+        to->row[i] = combine(1, &to->row[i], factor * left->at[i], right);
+    }
+}
+
+/* A starting row that has left no longer holds the cost's slope back. Returns whether any has. */
+static bool release_starting_rows(algebra *self, const state *set)
+{
+    const kernel_problem *problem = self->problem;
+    bool any = false;
+    memcpy(self->pressed, self->y, sizeof(affine) * (size_t)set->size);
+    for (int k = 0; k < problem->n_start; k++) {
+        const affine *price = &((const affine *)problem->start_multiplier)[k];
+        if (holds(set, problem->start_member[k])) {
+            continue;
+        }
+        if (!any) {
+            memset(self->slide, 0, sizeof(affine) * (size_t)problem->n_free);
+        }
+        any = true;
+        const double length = orthogonalise(self, problem->start_member[k], set->size);
+        for (int j = 0; j < set->size; j++) {
+            self->pressed[j] = combine(1, &self->pressed[j], -self->weights[j], price);
+        }
+        for (int j = 0; length > 0 && j < problem->n_free; j++) {
+            self->slide[j] = combine(1, &self->slide[j], self->remainder[j], price);
+        }
+    }
+    return any;
+}
+
+static void describe_cost(algebra *self, state *set, bool released)
+{
+    memset(&set->cost, 0, sizeof set->cost);
+    for (int k = 0; k < set->size; k++) {
+        add_product(&set->cost, 0.5, &self->y[k], &self->y[k]);
+    }
+    set->travel = &set->cost;
+    if (released) {
+        quadratic *travel = memcpy(cached(self, sizeof(quadratic)), &set->cost, sizeof(quadratic));
+        set->travel = travel;
+        for (int k = 0; k < set->size; k++) {
+            const affine slope = combine(1, &self->pressed[k], -1, &self->y[k]);
+            add_product(&set->cost, 0.5, &slope, &self->y[k]);
+            add_product(&set->cost, 0.5, &self->y[k], &slope);
+        }
+        for (int j = 0; j < self->problem->n_free; j++) {
+            add_product(&set->cost, -0.5, &self->slide[j], &self->slide[j]);
+            add_product(travel, 0.5, &self->slide[j], &self->slide[j]);
+        }
+    }
+}
+
+static double terms_of(const algebra *self, int row)
+{
+    const kernel_problem *problem = self->problem;
+    double sum = 0;
+    for (int e = problem->row_start[row]; e < problem->row_start[row + 1]; e++) {
+        sum += fabs(problem->row_value[e]) * magnitude(&self->x[problem->row_column[e]]);
+    }
+    return sum;
+}
+
+/* x on the working set, and the noise in each row's own level. */
+static void describe_primal(algebra *self, const state *set, bool released)
 {
     const kernel_problem *problem = self->problem;
     const int n = problem->n_x;
-    memset(&set->cost, 0, sizeof set->cost);
     memcpy(self->x, problem->minimiser, sizeof(affine) * (size_t)n);
     for (int k = 0; k < set->size; k++) {
         for (int i = 0; i < n; i++) {
             self->x[i] = combine(1, &self->x[i], self->q_in_x[k * n + i], &self->y[k]);
         }
-        for (int i = 0; i < TERMS; i++) {
-            set->cost.row[i] = combine(1, &set->cost.row[i], self->y[k].at[i] / 2, &self->y[k]);
+    }
+    for (int j = 0; released && j < problem->n_free; j++) {
+        for (int i = 0; i < n; i++) {
+            self->x[i] = combine(1, &self->x[i], problem->basis[j * n + i], &self->slide[j]);
         }
     }
     for (int row = 0; row < problem->n_rows; row++) {
-        self->noise[row] = problem->size[row];
-        for (int e = problem->row_start[row]; problem->refines && e < problem->row_start[row + 1]; e++) {
-            self->noise[row] += fabs(problem->row_value[e]) * magnitude(&self->x[problem->row_column[e]]);
-        }
+        self->noise[row] = problem->size[row] + (problem->refines ? terms_of(self, row) : 0);
     }
     for (int k = 0; k < set->size; k++) {
         const int row = set->multipliers[k].member / 2;
@@ -279,16 +352,17 @@ static void describe_primal(algebra *self, state *set)
     }
 }
 
-/* Without refinement, rounding in a working row grows with the distance from the unconstrained minimiser. */
+/* Without refinement, rounding in a working row grows with the distance from the cold start. The kernel's own
+ * arithmetic is not refined, so that much is always there. */
 static inline double drift(const kernel_problem *problem)
 {
-    return problem->refines && !problem->exact_arithmetic ? 0 : 1;
+    return problem->refines && !problem->exact_arithmetic ? smaller(0x1p-51 / problem->guard, 1) : 1;
 }
 
 static void describe_multipliers(algebra *self, state *set)
 {
     const kernel_problem *problem = self->problem;
-    const int n = problem->n_x, free = problem->n_free, size = set->size;
+    const int free = problem->n_free, size = set->size;
     const double *noise = &self->noise[problem->n_rows];
     double *gram_inverse = self->weights;
     for (int i = 0; i < size; i++) {
@@ -297,7 +371,7 @@ static void describe_multipliers(algebra *self, state *set)
         memset(gram_inverse, 0, sizeof(double) * (size_t)size);
         for (int j = i; j < size; j++) {
             const double inverse = self->r_inverse[j * free + i];
-            each->value = combine(1, &each->value, -inverse, &self->y[j]);
+            each->value = combine(1, &each->value, -inverse, &self->pressed[j]);
             add_multiple(gram_inverse, inverse, &self->r_inverse[j * free], j + 1);
         }
         each->leverage = sqrt(gram_inverse[i]);
@@ -306,7 +380,39 @@ static void describe_multipliers(algebra *self, state *set)
             each->fixed_noise += fabs(gram_inverse[j]) * noise[j];
         }
     }
-    /* For each variable: its weights on the members, then on the orthonormal columns. */
+}
+
+/* So far the multipliers are changes since the cold start. Note those as forces, and add what they started from. */
+static void describe_forces(algebra *self, state *set)
+{
+    const kernel_problem *problem = self->problem;
+    set->forces = cached(self, sizeof(affine) * (size_t)(set->size + problem->n_start));
+    for (int k = 0; k < set->size; k++) {
+        set->forces[k] = scaled(problem->gain[set->multipliers[k].member / 2], &set->multipliers[k].value, 0);
+    }
+    set->n_forces = set->size;
+    for (int k = 0; k < problem->n_start; k++) {
+        const int member = problem->start_member[k], row = member / 2;
+        const affine *price = &((const affine *)problem->start_multiplier)[k];
+        if (!holds(set, member)) {
+            set->forces[set->n_forces++] = scaled(problem->gain[row], price, 0);
+            set->start_worth += magnitude(price) * self->noise[row];
+            continue;
+        }
+        multiplier *each = set->multipliers;
+        while (each->member != member) {
+            each++;
+        }
+        each->value = combine(1, &each->value, 1, price);
+        each->fixed_noise += magnitude(price);
+        set->start_worth += magnitude(price) * (2 * terms_of(self, row) + problem->tolerance[row]);
+    }
+}
+
+/* For each variable: its weights on the members, then on the orthonormal columns. */
+static void describe_variables(algebra *self, const state *set)
+{
+    const int n = self->problem->n_x, size = set->size;
     for (int column = 0; column < n; column++) {
         double *weights = &self->dual_basis[2 * size * column];
         for (int k = 0; k < size; k++) {
@@ -316,7 +422,7 @@ static void describe_multipliers(algebra *self, state *set)
     }
 }
 
-static slack slack_of(algebra *self, const state *set, int row, bool *matters)
+static slack slack_of(algebra *self, const state *set, int row)
 {
     const kernel_problem *problem = self->problem;
     const int free = problem->n_free, size = set->size;
@@ -337,17 +443,17 @@ static slack slack_of(algebra *self, const state *set, int row, bool *matters)
     result.noise.by_distance += dot(self->weights, &self->noise[problem->n_rows + free], size);
     result.noise.by_force = sqrt(larger(outside, 0));
     result.noise.by_distance = drift(problem) * result.noise.by_distance + result.noise.by_force;
-
-    double force = 0;
-    for (int k = 0; k < size; k++) {
-        force += self->noise[problem->n_rows + free + k] * magnitude(&set->multipliers[k].value);
-    }
-    const double swing = magnitude(&result.excess) - fabs(result.excess.at[0]);
-    const double below = row < problem->n_ranges ? -result.excess.at[0] - problem->width[row] : -INFINITY;
-    const double band = problem->guard * (result.noise.fixed + result.noise.by_force * force +
-                                          result.noise.by_distance * sqrt(2 * form_magnitude(&set->cost)));
-    *matters = larger(result.excess.at[0], below) + swing + band + problem->extra_guard * problem->size[row] >= 0;
     return result;
+}
+
+/* How far a row stays short of its limits on the whole box, beyond the rounding at this distance and force. */
+static double clearance_of(const kernel_problem *problem, const slack *each, double distance, double force)
+{
+    const double swing = magnitude(&each->excess) - fabs(each->excess.at[0]);
+    const double below = each->row < problem->n_ranges ? -each->excess.at[0] - problem->width[each->row] : -INFINITY;
+    const sensitivity *noise = &each->noise;
+    const double band = problem->guard * (noise->fixed + noise->by_force * force + noise->by_distance * distance);
+    return -(larger(each->excess.at[0], below) + swing + band + problem->extra_guard * problem->size[each->row]);
 }
 
 static const int64_t *price_of(const kernel_problem *problem, int kind, int index)
@@ -370,6 +476,12 @@ static void describe_slacks(algebra *self, state *set)
     if (problem->refines) {
         add_price(problem, set->scan_cost, price_of(problem, STEP_REFINE, set->size));
     }
+    const double distance = sqrt(2 * form_magnitude(set->travel));
+    double force = 0;
+    for (int k = 0; k < set->n_forces; k++) {
+        force += magnitude(&set->forces[k]);
+    }
+    set->safe_distance = set->safe_force = INFINITY;
     set->slacks = take(&self->cache, sizeof(slack) * (size_t)problem->n_rows);
     set->n_slacks = 0;
     for (int row = 0; row < problem->n_rows; row++) {
@@ -377,11 +489,19 @@ static void describe_slacks(algebra *self, state *set)
         if (!held || problem->refines) {
             add_price(problem, set->scan_cost, price_of(problem, held ? STEP_REFINE_ROW : STEP_SCAN_ROW, row));
         }
-        bool matters = false;
+        bool matters = row < problem->n_binaries;
         if (!held) {
-            set->slacks[set->n_slacks] = slack_of(self, set, row, &matters);
+            const slack *each = &set->slacks[set->n_slacks];
+            set->slacks[set->n_slacks] = slack_of(self, set, row);
+            const double clearance = clearance_of(problem, each, distance, force);
+            matters = matters || !(clearance > 0);
+            if (!matters) {
+                const double spare = (clearance + problem->tolerance[row]) / (2 * problem->guard);
+                set->safe_distance = smaller(set->safe_distance, distance + spare / each->noise.by_distance);
+                set->safe_force = smaller(set->safe_force, force + spare / each->noise.by_force);
+            }
         }
-        set->n_slacks += matters || row < problem->n_binaries;
+        set->n_slacks += matters;
     }
     /* Give back the room of the rows that did not matter. */
     self->cache.at.top = (char *)set->slacks;
@@ -415,8 +535,12 @@ static state *state_of(algebra *self, const uint16_t *members, int size, uint64_
         }
     }
     factor(self, set);
-    describe_primal(self, set);
+    const bool released = release_starting_rows(self, set);
+    describe_cost(self, set, released);
+    describe_primal(self, set, released);
     describe_multipliers(self, set);
+    describe_forces(self, set);
+    describe_variables(self, set);
     describe_slacks(self, set);
     return *bucket = set;
 }
@@ -439,6 +563,14 @@ static const entry *entry_of(algebra *self, state *set, int member)
     return set->entries = made;
 }
 
+/* Make `slack_of` ready for a state that was described earlier. */
+static void revisit(algebra *self, const state *set)
+{
+    factor(self, set);
+    describe_primal(self, set, release_starting_rows(self, set));
+    describe_variables(self, set);
+}
+
 /* A row's slack, also where the state has left it out as never violated: part way through an entry it may be. */
 static slack slack_for(algebra *self, state *set, int row)
 {
@@ -454,11 +586,8 @@ static slack slack_for(algebra *self, state *set, int row)
     if (low < set->n_slacks && (row < self->problem->n_binaries || set->slacks[low].row == row)) {
         return set->slacks[low];
     }
-    bool matters;
-    factor(self, set);
-    describe_primal(self, set);
-    describe_multipliers(self, set);
-    return slack_of(self, set, row, &matters);
+    revisit(self, set);
+    return slack_of(self, set, row);
 }
 
 static void forget_if_full(algebra *self)

@@ -42,13 +42,13 @@ static double cost_band(engine *self, path *at, const state *set)
     const polytope *region = at->region;
     const load on = load_on(self, at, set);
     const kernel_problem *problem = &self->problem;
-    double size = 0;
+    double worth = set->start_worth;
     for (int k = 0; k < set->size; k++) {
-        const multiplier *each = &set->multipliers[k];
-        const double most = fabs(value_at(&each->value, region->middle)) + swing_over(&each->value, region->radius);
-        size += smaller(most, on.force) * problem->size[each->member / 2];
+        const int row = set->multipliers[k].member / 2;
+        const double most = fabs(value_at(&set->forces[k], region->middle)) + swing_over(&set->forces[k], region->radius);
+        worth += smaller(most / problem->gain[row], on.force) * problem->size[row];
     }
-    return problem->guard * (size + on.distance * (on.distance + drift(problem) * on.force)) +
+    return problem->guard * (worth + on.distance * (on.distance + drift(problem) * on.force)) +
            problem->extra_guard * on.distance * on.distance + 0x1p-50 * form_magnitude(&set->cost);
 }
 

@@ -166,8 +166,7 @@ const char *kernel_run(engine *self, const kernel_task *task, kernel_output *out
     return NULL;
 }
 
-const char *kernel_bands(engine *self, int32_t size, const uint16_t *members, const double *point, double *values,
-                         double *bands)
+const char *kernel_bands(engine *self, const kernel_iterate *now, const double *point, double *values, double *bands)
 {
     if (setjmp(on_failure) != 0) {
         return failure;
@@ -179,21 +178,30 @@ const char *kernel_bands(engine *self, int32_t size, const uint16_t *members, co
         *coordinate(spot, 0, k) = point[k];
     }
     pad_and_measure(spot);
-    path at = {.region = spot, .set = {members, size, 0}};
-    for (int k = 0; k < size; k++) {
-        at.set.hash ^= hash_of(members[k]);
+    path at = {.region = spot, .set = {now->members, now->size, 0}, .past.force = now->past_force};
+    for (int k = 0; k < now->size; k++) {
+        at.set.hash ^= hash_of(now->members[k]);
     }
-    const state *set = state_at(self, &at.set);
+    state *set = state_at(self, &at.set);
     const load on = load_on(self, &at, set);
-    for (int i = 0; i < set->n_slacks; i++) {
+    const entry *direction = now->entering != NOBODY ? entry_of(&self->algebra, set, now->entering) : NULL;
+    const double noise = direction ? fabs(now->pull) * self->problem.guard * direction->noisy_spread : 0;
+    if (direction != NULL) {
+        const slack row = slack_for(&self->algebra, set, now->entering / 2);
+        const double moved = sign_of(now->entering) * now->pull * direction->length * direction->length;
+        values[row.row] = value_at(&row.excess, point) - moved;
+        bands[row.row] = band_of(self, &row, on) + 2 * noise * direction->length;
+    }
+    for (int i = 0; direction == NULL && i < set->n_slacks; i++) {
         if (i >= self->problem.n_binaries || !holds_row(set, i)) {
             values[set->slacks[i].row] = value_at(&set->slacks[i].excess, point);
             bands[set->slacks[i].row] = band_of(self, &set->slacks[i], on);
         }
     }
-    for (int k = 0; k < size; k++) {
-        values[set->multipliers[k].member / 2] = value_at(&set->multipliers[k].value, point);
-        bands[set->multipliers[k].member / 2] = multiplier_band(self, &set->multipliers[k], on);
+    for (int k = 0; k < now->size; k++) {
+        const multiplier *each = &set->multipliers[k];
+        values[each->member / 2] = value_at(&each->value, point) - (direction ? now->pull * direction->weight[k] : 0);
+        bands[each->member / 2] = multiplier_band(self, each, on) + noise * each->leverage;
     }
     return NULL;
 }

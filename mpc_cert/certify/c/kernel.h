@@ -5,19 +5,21 @@
  * condition for the set where a quadratic form in (1, s) is not negative. */
 
 typedef struct {
-    int32_t n_x, n_free, n_binaries, n_ranges, n_rows, n_tests, n_snapshots, n_measures;
+    int32_t n_x, n_free, n_binaries, n_ranges, n_rows, n_start, n_tests, n_snapshots, n_measures;
     int32_t warm, refines, recent_scans;
     const double *basis;     /* n_free x n_x */
     const double *minimiser; /* n_x affine functions */
+    const int32_t *start_member;
+    const double *start_multiplier; /* affine */
     const int32_t *row_start, *row_column;
     const double *row_value;
     const double *upper; /* affine */
-    const double *width, *tolerance, *tie_break, *pivot;
+    const double *width, *tolerance, *rounding, *tie_break, *pivot;
     const uint64_t *lock;
     const double *test; /* affine */
     const int32_t *test_binary, *test_verdict;
     const int32_t *test_repeats; /* the solver computes the very same number as for the test before */
-    double zero_pivot, zero_length, cut_margin, suboptimality;
+    double zero_pivot, sure_pivot, zero_length, cut_margin, suboptimality;
 
     /* The rounding model; docs/method.md derives it. */
     int32_t exact_arithmetic; /* `guard` is then the kernel's own resolution, and regions do not overlap */
@@ -76,10 +78,18 @@ void kernel_free(engine *self);
 /* NULL, or why the task failed. */
 const char *kernel_run(engine *self, const kernel_task *task, kernel_output *output);
 
-/* On a working set and at one point: for each row, its excess over its upper limit or, if it is in the set, its
- * multiplier, and the band that the kernel puts around that. A row that is never violated keeps a band of zero. */
-const char *kernel_bands(engine *self, int32_t size, const uint16_t *members, const double *point, double *values,
-                         double *bands);
+/* Where the solver stands: on a working set, perhaps part of the way to another limit. */
+typedef struct {
+    int32_t size;
+    const uint16_t *members;
+    int32_t entering;  /* -1 at a scan */
+    double pull;       /* the entering limit's multiplier so far */
+    double past_force; /* the largest force on the way here */
+} kernel_iterate;
+
+/* At one point: for each row, its excess over its upper limit or, if it is in the set, its multiplier, and the band
+ * that the kernel puts around that. A row that the solver does not look at keeps a band of zero. */
+const char *kernel_bands(engine *self, const kernel_iterate *now, const double *point, double *values, double *bands);
 
 /* The vertices of the box cut by planes, with the planes that meet at each (negative for the box's own).
  * Returns their number, of which at most `room` are written, or -1 on a failure. */

@@ -51,6 +51,8 @@ static void take_worse(const engine *self, path *at, const path *other)
     }
     at->band = larger(at->band, other->band);
     at->drop = larger(at->drop, other->drop);
+    at->past = heavier(at->past, other->past);
+    at->stalled = at->stalled && other->stalled;
     at->unordered = at->unordered || other->unordered;
     at->blurred = at->blurred || other->blurred;
     at->first_doubt = at->first_doubt ? at->first_doubt : other->first_doubt;

@@ -28,6 +28,13 @@ typedef struct {
     uint64_t hash;
 } working_set;
 
+/* The largest distance and force on a region, which set the size of the rounding. The force is the sum of the
+ * multipliers' changes since the cold start. */
+typedef struct {
+    double distance, force;
+    uint64_t hash; /* of the working set */
+} load;
+
 typedef struct incumbent {
     quadratic cost;
     double band, drop;
@@ -40,6 +47,7 @@ typedef struct branching {
     uint64_t fixed[2];
     const incumbent *compared_with;
     double band, drop;
+    load past;
     int32_t binary, value, height;
     const struct branching *next;
 } branching;
@@ -62,12 +70,6 @@ typedef struct choice {
     int32_t outcome, depth;
 } choice;
 
-/* The largest |u| and the largest sum of multipliers on a region, which set the size of the rounding. */
-typedef struct {
-    double distance, force;
-    uint64_t hash; /* of the working set */
-} load;
-
 typedef struct path {
     const polytope *region;
     const condition *conditions;
@@ -79,10 +81,13 @@ typedef struct path {
     int32_t entering;
     bool reversed; /* the entering limit is a fixed binary's, approached from its feasible side */
     bool may_hold;
+    bool pulled; /* some row has made way for it already */
     load load;
+    load past; /* the largest on the way here: steps are added up, so its rounding stays in the iterate */
     int32_t node_steps, ties;
     const visit *visited; /* the working sets that this relaxation has scanned */
     bool lapped;          /* it came back to one of them, and is followed only to see that rounding caused that */
+    bool stalled;         /* it has paid for verifying the answer */
     bool thin;            /* the region lies within the guard of some comparison */
     bool unordered;       /* paths were merged, so the order of the working set is unknown */
     bool blurred;         /* paths were merged, so the solver's incumbent may be better than any listed */
@@ -243,25 +248,36 @@ static bool narrow(engine *self, path *at, affine function, double band)
     return some;
 }
 
-/* A region only shrinks along a path, so a load stays valid for as long as the working set does. */
-static load load_on(engine *self, path *at, const state *set)
+static inline load heavier(load a, load b)
 {
-    const polytope *region = at->region;
-    if (at->load.hash == set->hash) {
-        return at->load;
-    }
+    return (load){larger(a.distance, b.distance), larger(a.force, b.force), a.hash};
+}
+
+static double largest_force(engine *self, const polytope *region, const affine *forces, int count)
+{
     lanes force = splat(0);
     for (int pack = 0; pack < region->packs; pack++) {
         lanes sum = splat(0);
-        for (int k = 0; k < set->size; k++) {
-            const lanes value = value_of_pack(region, &set->multipliers[k].value, pack);
-            sum += self->problem.gain[set->multipliers[k].member / 2] * lanes_max(value, -value);
+        for (int k = 0; k < count; k++) {
+            const lanes value = value_of_pack(region, &forces[k], pack);
+            sum += lanes_max(value, -value);
         }
         force = lanes_max(force, sum);
     }
-    const double cost = largest_at_vertices(region, &set->cost) + 0x1p-50 * form_magnitude(&set->cost);
-    self->work += 8 + region->packs * set->size / 4;
-    return at->load = (load){sqrt(2 * larger(cost, 0)), highest(force), set->hash};
+    self->work += region->packs * count / 4;
+    return highest(force);
+}
+
+/* A region only shrinks along a path, so a load stays valid for as long as the working set does. */
+static load load_on(engine *self, path *at, const state *set)
+{
+    if (at->load.hash != set->hash || set->hash == 0) {
+        const double travel = largest_at_vertices(at->region, set->travel) + 0x1p-50 * form_magnitude(set->travel);
+        const double force = largest_force(self, at->region, set->forces, set->n_forces);
+        at->load = (load){sqrt(2 * larger(travel, 0)), force, set->hash};
+        self->work += 8;
+    }
+    return heavier(at->load, at->past);
 }
 
 static inline double band_of(const engine *self, const slack *row, load on)

@@ -22,6 +22,7 @@ static void begin_entry(path *at, int member, bool reversed, bool may_hold)
     at->entering = member;
     at->reversed = reversed;
     at->may_hold = may_hold;
+    at->pulled = false;
 }
 
 static void begin_fixing(path *at, int binary)
@@ -33,7 +34,13 @@ static void begin_cold_start(engine *self, path *at)
 {
     charge(self, at, STEP_ITERATION, 0);
     charge(self, at, STEP_COLD_START, 0);
-    at->set = (working_set){NULL, 0, 0};
+    uint16_t *members = TAKE(&self->memory, uint16_t, self->problem.n_start + 1);
+    at->set = (working_set){members, self->problem.n_start, 0};
+    for (int k = 0; k < at->set.size; k++) {
+        members[k] = (uint16_t)self->problem.start_member[k];
+        at->set.hash ^= hash_of(members[k]);
+    }
+    at->past = (load){0};
     at->phase = AT_COLD_START;
     at->cursor = 0;
 }
@@ -97,26 +104,57 @@ static certainty stops_on_return(engine *self, path *at)
     return memory > 0 ? SURELY : NEVER;
 }
 
+static void emit_stalled(engine *self, const path *at, phase next)
+{
+    path stalled = *at;
+    if (!stalled.stalled) {
+        charge(self, &stalled, STEP_VERIFY, 0);
+    }
+    stalled.stalled = true;
+    stalled.phase = next;
+    emit(self, &stalled);
+}
+
+/* The rows that a scan may find violated under this load, with the binaries first. Returns how many there are. */
+static int slacks_at_risk(engine *self, const state *set, load on, const slack **slacks)
+{
+    *slacks = set->slacks;
+    if (on.force <= set->safe_force && on.distance <= set->safe_distance) {
+        return set->n_slacks;
+    }
+    slack *every = TAKE(&self->scratch, slack, self->problem.n_rows);
+    int count = 0;
+    revisit(&self->algebra, set);
+    for (int row = 0; row < self->problem.n_rows; row++) {
+        if (row < self->problem.n_binaries || !holds_row(set, row)) {
+            every[count++] = slack_of(&self->algebra, set, row);
+        }
+    }
+    *slacks = every;
+    return count;
+}
+
 static void scan(engine *self, path *at)
 {
     const kernel_problem *problem = &self->problem;
     const polytope *region = at->region;
     const state *set = state_at(self, &at->set);
     const load on = load_on(self, at, set);
-    contender *field = TAKE(&self->scratch, contender, 2 * set->n_slacks + 1);
+    const slack *slacks;
+    const int n_slacks = slacks_at_risk(self, set, on, &slacks);
+    contender *field = TAKE(&self->scratch, contender, 2 * n_slacks + 1);
     int count = 0;
     add_price(problem, at->cost, set->scan_cost);
     const certainty stops = stops_on_return(self, at);
     if (stops != NEVER) {
-        emit(self, at);
-        top_of_stack(self)->phase = AT_SOLVED;
+        emit_stalled(self, at, AT_SOLVED);
     }
     if (stops == SURELY) {
         return;
     }
     field[count++] = (contender){.tag = NOBODY};
-    for (int i = 0; i < set->n_slacks; i++) {
-        const slack *each = &set->slacks[i];
+    for (int i = 0; i < n_slacks; i++) {
+        const slack *each = &slacks[i];
         if (i < problem->n_binaries && holds_row(set, i)) {
             continue;
         }
@@ -136,7 +174,7 @@ static void scan(engine *self, path *at)
             }
         }
     }
-    self->work += set->n_slacks / 2;
+    self->work += n_slacks / 2;
     count = thin_out(self, region, field, count);
     for (int i = count - 1; i >= 0; i--) {
         path next = *at;
@@ -217,15 +255,29 @@ static int list_step_lengths(engine *self, path *at, const state *set, const ent
         field[count++] = (contender){scaled(-1 / curvature, &excess, 0), band_of(self, row, on) / curvature, NOBODY,
                                      independent == EITHER};
     }
+    /* The solver works out the leverage of any row with a small rate that may come before the full step. */
+    double reach = INFINITY;
+    if (independent == ABOVE && relative[0] < 0.5) {
+        reach = 2 * larger(field[0].band - range_of(at->region, &field[0].score, NULL).low, 0);
+    }
     for (int k = 0; k < set->size; k++) {
         const multiplier *each = &set->multipliers[k];
         const int index = each->member / 2;
         const double weight = at->reversed ? -direction->weight[k] : direction->weight[k];
-        const side blocks = compare(self, at, weight, problem->zero_pivot * direction->spread, noise * each->leverage);
+        const double least = smaller(problem->zero_pivot * larger(each->leverage, 1), problem->sure_pivot);
+        const double doubt = noise * each->leverage;
+        const side blocks = compare(self, at, weight, least * direction->spread, doubt);
         const bool locked =
             (index < problem->n_binaries && value_of(at, index) != UNFIXED) || (problem->lock[index] & ~literals) == 0;
+        if (!locked && weight + doubt > problem->zero_pivot * direction->spread &&
+            weight - doubt < problem->sure_pivot * direction->spread) {
+            const double lowest = range_of(at->region, &each->value, NULL).low - multiplier_band(self, each, on);
+            if (!(lowest + problem->tie_break[index] > (weight + doubt) * reach)) {
+                charge(self, at, STEP_LEVERAGE, set->size);
+            }
+        }
         if (blocks != BELOW && !locked) {
-            relative[count] = noise * each->leverage / weight;
+            relative[count] = doubt / weight;
             field[count++] = (contender){scaled(-1 / weight, &each->value, -problem->tie_break[index] / weight),
                                          multiplier_band(self, each, on) / weight, each->member, blocks == EITHER};
         }
@@ -240,6 +292,69 @@ static int list_step_lengths(engine *self, path *at, const state *set, const ent
         field[i].band += relative[i] * smaller(longest, larger(-field[i].range.low, field[i].range.high));
     }
     return count;
+}
+
+/* The forces once the entering limit's multiplier has reached `pull`. Returns how many there are. */
+static int forces_part_way(const engine *self, const path *at, const state *set, const entry *direction,
+                           const affine *pull, affine *forces)
+{
+    const double *gain = self->problem.gain, sign = at->reversed ? -1 : 1;
+    memcpy(forces, set->forces, sizeof(affine) * (size_t)set->n_forces);
+    for (int k = 0; k < set->size; k++) {
+        forces[k] = combine(1, &forces[k], -sign * direction->weight[k] * gain[set->multipliers[k].member / 2], pull);
+    }
+    forces[set->n_forces] = scaled(gain[at->entering / 2], pull, 0);
+    return set->n_forces + 1;
+}
+
+/* A step ends where a member's multiplier is zero. That is backward if the tie rule had let it fall below. If the
+ * entering row counts as dependent, x does not move along the little that is left of it. */
+static void note_breakpoint(engine *self, path *at, const state *set, const entry *direction, side independent,
+                            int member)
+{
+    const kernel_problem *problem = &self->problem;
+    int k = 0;
+    while (set->multipliers[k].member != member) {
+        k++;
+    }
+    const affine pull = scaled((at->reversed ? -1 : 1) / direction->weight[k], &set->multipliers[k].value, 0);
+    const interval pulls = range_of(at->region, &pull, NULL);
+    affine *forces = TAKE(&self->scratch, affine, set->n_forces + 1);
+    const int count = forces_part_way(self, at, set, direction, &pull, forces), row = at->entering / 2;
+    if (independent != ABOVE) {
+        forces[count - 1] = scaled(problem->gain[row] + direction->length / problem->guard, &pull, 0);
+    }
+    at->past.force = larger(at->past.force, largest_force(self, at->region, forces, count));
+    at->past.distance = larger(at->past.distance, -pulls.low * direction->length);
+    at->band = larger(at->band, problem->guard * larger(pulls.high, -pulls.low) * problem->size[row]);
+    at->pulled = true;
+}
+
+/* No row can make way. The relaxation is infeasible, or it stalls if the excess may be rounding. Part of the way to
+ * a limit the solver would give up instead, and then only the check of its answer is still to come. */
+static void emit_conflict(engine *self, const path *at, const state *set, const entry *direction, const slack *row,
+                          bool is_binary)
+{
+    const kernel_problem *problem = &self->problem;
+    path closed = *at;
+    double rounding = problem->rounding[row->row];
+    for (int k = 0; k < set->size; k++) {
+        const multiplier *each = &set->multipliers[k];
+        const double noise = problem->exact_arithmetic ? 0 : problem->guard * direction->noisy_spread * each->leverage;
+        rounding += (fabs(direction->weight[k]) + noise) * problem->rounding[each->member / 2];
+    }
+    charge(self, &closed, STEP_CONFLICT, set->size);
+    /* The solver has just seen this very excess above the row's tolerance, unless it has moved since. */
+    if (at->pulled || rounding + problem->rounding[row->row] > problem->tolerance[row->row]) {
+        path stalled = closed;
+        const affine excess = excess_of(self, row, at->entering, at->reversed);
+        const double band = band_of(self, row, load_on(self, &stalled, set));
+        if (narrow(self, &stalled, scaled(-1, &excess, rounding), band)) {
+            emit_stalled(self, &stalled, at->pulled ? AT_CLOSED : is_binary ? after_entry(at) : AT_SOLVED);
+        }
+    }
+    closed.phase = AT_CLOSED;
+    emit(self, &closed);
 }
 
 static int longest_relaxation(const kernel_problem *problem)
@@ -258,8 +373,11 @@ static void step(engine *self, path *at)
     if (++at->node_steps > longest_relaxation(problem)) {
         fail("the solver could cycle on this problem" REMEDY);
     }
-    if (at->cursor == NOBODY) {
+    if (at->cursor == NOBODY || at->pulled) {
         charge(self, at, STEP_ITERATION, 0);
+    }
+    if (!at->pulled) {
+        at->past.force = load_on(self, at, set).force;
     }
     charge(self, at, STEP_PROJECT, at->entering / 2);
     charge(self, at, STEP_DIRECTION, set->size);
@@ -276,6 +394,7 @@ static void step(engine *self, path *at)
             return;
         }
     }
+    const bool is_binary = at->may_hold;
     at->may_hold = false;
 
     contender *field = TAKE(&self->scratch, contender, set->size + 1);
@@ -285,9 +404,7 @@ static void step(engine *self, path *at)
         may_be_infeasible = may_be_infeasible && field[i].optional;
     }
     if (may_be_infeasible) {
-        path closed = *at;
-        closed.phase = AT_CLOSED;
-        emit(self, &closed);
+        emit_conflict(self, at, set, direction, &row, is_binary);
     }
     charge(self, at, STEP_MOVE, set->size);
     count = thin_out(self, at->region, field, count);
@@ -298,6 +415,7 @@ static void step(engine *self, path *at)
                 append_member(self, &next);
                 next.phase = AT_APPEND;
             } else {
+                note_breakpoint(self, &next, set, direction, independent, field[i].tag);
                 remove_member(self, &next, field[i].tag);
             }
             emit(self, &next);

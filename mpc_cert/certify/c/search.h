@@ -158,9 +158,16 @@ static void branch_or_keep(engine *self, path *at)
         path next = *at;
         if (narrow_to_first_child(self, &next, set, binary, value)) {
             branching *made = TAKE(&self->memory, branching, 1);
-            *made = (branching){
-                at->set,    {at->fixed[0], at->fixed[1]}, at->incumbents, at->band, at->drop, binary, 1 - value, height,
-                at->pending};
+            *made = (branching){.parent = at->set,
+                                .fixed = {at->fixed[0], at->fixed[1]},
+                                .compared_with = at->incumbents,
+                                .band = at->band,
+                                .drop = at->drop,
+                                .past = at->past,
+                                .binary = binary,
+                                .value = 1 - value,
+                                .height = height,
+                                .next = at->pending};
             next.pending = made;
             begin_child(self, &next, binary, value);
             emit(self, &next);
@@ -205,6 +212,7 @@ static void restore(engine *self, path *at)
     at->fixed[1] = top->fixed[1];
     at->band = top->band;
     at->drop = top->drop;
+    at->past = top->past;
     at->cursor = NOBODY;
     at->pending = top->next;
     begin_child(self, at, top->binary, top->value);
