@@ -127,8 +127,9 @@ class Accuracy:
 
     @cached_property
     def stakes(self) -> Floats:
-        """Of the optimal plans."""
-        return self.stake(self.thetas, self.plans)
+        """Of the optimal plans. Their rounding is taken out, so that it does not decide which is the cheapest."""
+        stakes, terms = self.stake(self.thetas, self.plans), np.abs(self.gradient(self.thetas, self.plans) * self.plans)
+        return np.where(stakes > _SURVEY_ROUNDING * terms.sum(axis=1), stakes, 0.0)
 
     @cached_property
     def floor(self) -> float:

@@ -23,9 +23,11 @@ QUICK = ("--points", 300)
 def test_build_prints_the_verdict_in_a_few_lines_and_writes_the_folder(run):
     done = run("build", MODEL, "-o", "my firmware", "--name", "wall", "--fallback", "torque=-1.5", *QUICK)
     assert done.status == 0
-    assert len(done.out.splitlines()) <= 10
+    assert len(done.out.splitlines()) <= 12
     bound = mpc_cert.load_certificate("my firmware").bound()
-    assert all(text in done.out for text in (f"<= {bound}", "witness", "passed", "workspace", "my firmware"))
+    assert all(
+        text in done.out for text in (f"<= {bound}", "witness", "accuracy", "passed", "workspace", "my firmware")
+    )
     names = {"wall.h", "wall.c", "wall.cert", "wall.check.json", "wall.report.html", "main.c", "CMakeLists.txt"}
     assert {path.name for path in Path("my firmware").iterdir()} == names
     assert mpc_cert.load_controller("my firmware")([np.nan, 0]).u0.tolist() == [-1.5]

@@ -37,6 +37,7 @@ FULL = PLAIN | {
     "b_theta": [2, 2],
     "theta_min": [0],
     "binary_parameters": [0],
+    "costless": [0],
     "parameter_names": ["a*/b"],
     "variable_names": ["<script>", "θ, 1"],
     "u0_from_x": [[1, 0]],

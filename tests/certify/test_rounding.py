@@ -1,0 +1,93 @@
+"""Bounds and verdicts where rounding is at its worst: after removals, beside prices, and when the solver stalls."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mpc_cert import reference
+from mpc_cert.certify import prepare, prove
+from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.problem import make_problem
+from mpc_cert.problem.options import SolverOptions
+from mpc_cert.problem.status import Status
+from tests.certify.probing import broken_bounds, telling_points
+from tests.problem.enumeration import wrong_answers
+
+LINE = {"theta_min": [-1], "theta_max": [1]}
+
+
+def where_counts_change(data):
+    """Points that close in on each change in the count along a single parameter."""
+    solver, grid = HostSolver(data), np.linspace(-1, 1, 2001)[:, None]
+    edges = np.flatnonzero(np.diff(solver.solve(grid).iterations))
+    low, high, tried = grid[edges], grid[edges + 1], [grid]
+    for _ in range(60):
+        tried.append(middle := (low + high) / 2)
+        is_same = (solver.solve(middle).iterations == solver.solve(low).iterations)[:, None]
+        low, high = np.where(is_same, middle, low), np.where(is_same, high, middle)
+    return np.vstack(tried)
+
+
+@pytest.mark.parametrize("weight", [1e3, 1e5, 1e6, 1e7])
+def test_a_multiplier_that_falls_from_far_keeps_its_rounding_within_the_band(weight):
+    problem = make_problem(
+        H=np.diag([2 * weight, 2 / weight, 0.02, 20]),
+        f=[0, 0, 1, 1],
+        f_theta=[[-2 * weight], [0], [0], [0]],
+        A=[[0.5, -1, -1, 0.5], [0, 1, -2, 0], [0, -1, 0, 0]],
+        b=[-1, 0, 0],
+        binary=[2, 3],
+        **LINE,
+    )
+    certificate = prove(prepare(problem), workers=1)
+    assert broken_bounds(certificate, where_counts_change(certificate.data)) == {}
+
+
+def priced(penalty):
+    """A slack that is paid for near both ends, so that its bound leaves the working set."""
+    return make_problem(
+        H=np.diag([2, 1e-3, 0]),
+        f=[0, penalty, 0.1],
+        f_theta=[[-1], [0], [0]],
+        A=[[1, 0, -0.3], [-1, 0, -0.3], [1, -1, 0], [-1, -1, 0], [0, -1, 0]],
+        b=[0.1, 0.1, 0.3, 0.3, 0],
+        W=[[0], [0], [-1], [1], [0]],
+        binary=[2],
+        **LINE,
+    )
+
+
+@pytest.mark.parametrize("solver", ["fast", "paper"])
+@pytest.mark.parametrize("precision", ["double", "float"])
+@pytest.mark.parametrize("penalty", [1e3, 1e6])
+def test_a_starting_row_may_leave(penalty, precision, solver):
+    problem = priced(penalty)
+    certificate = prove(prepare(problem, SolverOptions(precision=precision, solver=solver)), workers=1)
+    data, thetas = certificate.data, np.linspace(-1, 1, 64)[:, None]
+    runs = HostSolver(data).solve(thetas)
+    assert len(data.geometry.start) == 1
+    assert runs.x[0, 1] == pytest.approx(0.3, abs=1e-3)
+    assert not wrong_answers(problem, thetas, runs.status == Status.OPTIMAL, runs.x, precision).any()
+    assert broken_bounds(certificate, np.vstack([where_counts_change(data), telling_points(certificate)])) == {}
+
+
+@pytest.mark.parametrize("solver", ["fast", "paper"])
+def test_the_reference_takes_the_same_steps_from_starting_rows(solver):
+    data, thetas = prepare(priced(1e3), SolverOptions(solver=solver)), np.linspace(-1, 1, 32)[:, None]
+    counts = [reference.solve(data, theta).iterations for theta in thetas]
+    assert counts == HostSolver(data).solve(thetas).iterations.tolist()
+
+
+def test_a_conflict_within_rounding_is_neither_infeasible_nor_an_unchecked_optimum():
+    """The rows x <= 0 and x >= theta clash for theta > 0. Rounding is made out to be 0.1, and 0.05 to be right."""
+    problem = make_problem(H=[[1]], f=[-1], A=[[1], [-1]], b=[0, 0], W=[[0], [-1]], **LINE)
+    data = prepare(problem, SolverOptions(solver="paper"))
+    rounding = np.full(2, 0.1)
+    data = replace(data, tolerances=replace(data.tolerances, rounding=rounding, allowed=rounding + 0.05))
+    thetas = np.array([[-0.5], [0.02], [0.1], [0.5]])
+    runs = HostSolver(data).solve(thetas)
+    assert runs.status.tolist() == [Status.OPTIMAL, Status.OPTIMAL, Status.UNVERIFIED, Status.INFEASIBLE]
+    certificate = prove(data, workers=1)
+    for counts, measure in zip(runs.costs.T, certificate.measures, strict=True):
+        assert (counts <= certificate.bound_at(thetas, measure)).all()
