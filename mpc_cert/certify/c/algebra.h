@@ -441,7 +441,9 @@ static slack slack_of(algebra *self, const state *set, int row)
     const double outside = dot(unit, unit, free) - dot(self->weights + size, self->weights + size, size);
     result.noise.fixed += dot(self->weights, &self->noise[problem->n_rows], size);
     result.noise.by_distance += dot(self->weights, &self->noise[problem->n_rows + free], size);
-    result.noise.by_force = sqrt(larger(outside, 0));
+    /* A difference of squares resolves only 1e-8 of a length, which the force of a high price would magnify. */
+    const bool cancels = outside < 0x1p-40;
+    result.noise.by_force = size == free ? 0 : cancels ? orthogonalise(self, 2 * row, size) : sqrt(larger(outside, 0));
     result.noise.by_distance = drift(problem) * result.noise.by_distance + result.noise.by_force;
     return result;
 }
