@@ -40,6 +40,15 @@ def positive(value: object, label: str, origin: Origin) -> float:
     return float(value)
 
 
+def penalties(square: object, linear: object, origin: Origin) -> list[float]:
+    """One may be zero beside the other. A zero alone would leave it unclear whether the constraint is hard or void."""
+    given = {"penalty": square, "linear_penalty": linear}
+    zeros = [label for label, weight in given.items() if isinstance(weight, numbers.Real) and weight == 0]
+    if len(zeros) == 1 and all(weight is not None for weight in given.values()):
+        given[zeros[0]] = None
+    return [0.0 if weight is None else positive(weight, label, origin) for label, weight in given.items()]
+
+
 def steps(value: Steps, origin: Origin) -> Steps:
     try:
         if isinstance(value, slice):

@@ -212,10 +212,7 @@ class Model:
         A penalty makes it soft: a violation s costs penalty * s^2 + linear_penalty * s.
         """
         origin = Origin.here("constraint" if name is None else f"constraint {name!r}")
-        weights = [
-            0.0 if weight is None else arguments.positive(weight, label, origin)
-            for label, weight in (("penalty", penalty), ("linear_penalty", linear_penalty))
-        ]
+        weights = arguments.penalties(penalty, linear_penalty, origin)
         soft = Penalty(*weights) if any(weights) else None
         steps = arguments.steps(steps, origin)
         rules = [Statement(node, origin, steps, soft) for node in self._conditions(condition, origin)]

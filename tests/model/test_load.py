@@ -45,6 +45,7 @@ FAULTS = {
     "model.constrain(x <= 1, steps=7)" + STEP: "beyond the horizon of 3",
     "model.constrain(x <= 1, steps=0.5)": "steps must be",
     "model.constrain(x <= 1, penalty=-1)": "penalty must be a positive number",
+    "model.constrain(x <= 1, penalty=0)": "penalty must be a positive number",
     "model.constrain(-1 <= x <= 1)": "between(a, x, b)",
     "model.next(x, max(x, 0))": "casadi.fmax",
     "model.constrain((x > 0) and (u > 0))": "all_of",
