@@ -136,8 +136,10 @@ static void append_member(mpc_workspace *work, uint16_t member, mpc_real curvatu
     const int32_t size = (int32_t)work->now.size;
     append_column(work, size, row_of(member), curvature);
     if (pins_variables()) {
-        const mpc_term *term = terms_of(row_of(member));
-        work->now.x[term->column] -= excess_of(work, member) / (is_lower(member) ? -term->value : term->value);
+        const int32_t row = row_of(member);
+        const mpc_real tolerance = problem.tolerance[row];
+        const mpc_real limit = is_lower(member) ? (work->lower[row] + tolerance) : (work->upper[row] - tolerance);
+        work->now.x[terms_of(row)->column] = limit / terms_of(row)->value;
     }
     work->side[row_of(member)] = side_of(member);
     work->now.member[size] = member;
@@ -256,10 +258,24 @@ static uint16_t pushing_limit(const mpc_workspace *work, int32_t binary)
     return (uint16_t)((2u * (uint32_t)binary) + (uint32_t)work->fixed[binary]);
 }
 
-static void forget_sides(mpc_workspace *work)
+/* A step backward has no ratio test, so it could turn a starting row's multiplier negative. Where there are such
+ * rows, a binary that lies beyond its value is brought back by its other limit. */
+static uint16_t cold_limit(const mpc_workspace *work, int32_t binary)
+{
+    const mpc_real level = level_of(binary, true, work->now.x);
+    const bool beyond = (work->fixed[binary] == 0u) ? (level < work->lower[binary]) : (level > work->upper[binary]);
+    const uint16_t pushing = pushing_limit(work, binary);
+    return ((problem.n_start > 0) && beyond) ? (uint16_t)(pushing ^ 1u) : pushing;
+}
+
+/* Note for each row whether the working set holds it, and by which limit. */
+static SHARED void mark_sides(mpc_workspace *work)
 {
     for (int32_t row = 0; row < problem.n_rows; row++) {
         work->side[row] = SIDE_NONE;
+    }
+    for (int32_t i = 0; i < (int32_t)work->now.size; i++) {
+        work->side[row_of(work->now.member[i])] = side_of(work->now.member[i]);
     }
 }
 
@@ -272,21 +288,20 @@ static relaxation start_cold(mpc_workspace *work)
         MPC_CHARGE(STEP_COLD_START, 0);
         reset_factors(work->factors);
         copy(work->factors->triangle, problem.start_triangle, triangle_size(problem.n_start));
-        forget_sides(work);
         for (int32_t i = 0; i < problem.n_x; i++) {
             work->now.x[i] = affine(problem.minimiser, i, work->centred);
         }
         for (int32_t i = 0; i < problem.n_start; i++) {
             work->now.member[i] = problem.start_member[i];
             work->now.multiplier[i] = affine(problem.start_multiplier, i, work->centred);
-            work->side[row_of(problem.start_member[i])] = side_of(problem.start_member[i]);
         }
         work->now.size = (uint16_t)problem.n_start;
+        mark_sides(work);
         work->now.cost = ZERO;
         outcome = RELAXATION_SOLVED;
         for (int32_t binary = 0; (binary < problem.n_binaries) && (outcome == RELAXATION_SOLVED); binary++) {
             if (work->fixed[binary] != UNFIXED) {
-                outcome = enter(work, pushing_limit(work, binary), COLD_BINARY);
+                outcome = enter(work, cold_limit(work, binary), COLD_BINARY);
             }
         }
     }

@@ -128,10 +128,7 @@ static void restore(mpc_workspace *work, const mpc_branching *branching)
     if (problem.warm) {
         const int32_t slot = (int32_t)work->n_pending % problem.n_snapshots;
         copy_iterate(&work->now, &branching->parent);
-        forget_sides(work);
-        for (int32_t i = 0; i < (int32_t)work->now.size; i++) {
-            work->side[row_of(work->now.member[i])] = side_of(work->now.member[i]);
-        }
+        mark_sides(work);
         if (work->snapshot_owner[slot] == work->n_pending) {
             mpc_factors *spare = work->factors;
             work->factors = work->snapshot[slot];

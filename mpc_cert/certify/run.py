@@ -18,6 +18,7 @@ from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.jobs import Result, Setup, run_job
 from mpc_cert.certify.kernel import Alarm, kernel_version, load_kernel
 from mpc_cert.certify.ledger import CHECKPOINT_LAYOUT, Ledger
+from mpc_cert.certify.pockets import require_harmless_curvature
 from mpc_cert.certify.renewed_data import current_data
 from mpc_cert.certify.rounding import with_measured_guard
 from mpc_cert.certify.slices import slices_of
@@ -102,6 +103,10 @@ def prove(
     )
     _hold_against_runs(certificate, *finished_runs(solver, data, best.thetas))
     _hold_against_runs(certificate, costs, sampled)
+    if data.geometry.curvature.any():
+        # The regions reach every part of the set, however small.
+        points = np.random.default_rng(0).permutation(certificate.region_thetas())
+        require_harmless_curvature(data, points[: min(affordable, _SOLVED_SAMPLES)])
     return replace(certificate, seconds=driver.seconds)
 
 

@@ -1,5 +1,6 @@
 """Find optimal plans on a sample of the parameter set. They give the sizes that accuracy is measured by."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -9,10 +10,12 @@ from mpc_cert.arrays import Floats
 from mpc_cert.certify.host_solver import MAX_SNAPSHOTS, HostSolver
 from mpc_cert.problem.accuracy import Accuracy
 from mpc_cert.problem.conditioning import Curvature, added_curvature, has_linear_costs, origin_of
+from mpc_cert.problem.feasible_set import FeasibleSet
 from mpc_cert.problem.geometry import Reduction
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.problem.options import Precision, SolverOptions
-from mpc_cert.problem.solver_data import Geometry, SolverData
+from mpc_cert.problem.rows import Rows
+from mpc_cert.problem.solver_data import Geometry, SolverData, centre_of, centred
 from mpc_cert.problem.status import Status
 from mpc_cert.problem.tolerances import choose_tolerances
 
@@ -37,21 +40,24 @@ def accuracy_of(problem: Problem, precision: Precision) -> Accuracy:
 
 @lru_cache(maxsize=2)
 def survey_of(problem: Problem) -> Survey:
-    """A first round goes by the rows' own numbers. The second is set up for its plans, and looks among the cheap."""
+    """A first round goes by the rows' own numbers. The second is set up for its plans, and looks where they are few."""
     options, parameters, rng = SolverOptions(), problem.parameters, np.random.default_rng(0)
     reduction = Reduction(problem, "fast")
     accuracy = Accuracy(problem, "double", np.zeros((0, parameters.size)), np.zeros((0, problem.size)))
     thetas = parameters.sample(_SAMPLES, rng)
-    corners = np.where(rng.random(thetas[::8].shape) < 0.5, parameters.lower, parameters.upper)
+    corners = _corners(problem, len(thetas[::8]), rng)
     thetas[::8] = np.where(parameters.contains(corners)[:, None], corners, thetas[::8])
-    for _ in range(2):
+    rare = thetas[:0]
+    for is_first in (True, False):
         solver = HostSolver(assemble(reduction, options, accuracy), max_iterations=TRIAL_ITERATIONS)
         thetas = thetas[: max(_FEWEST, int(_FLOPS / solver.solve(thetas[:4]).costs[:, 2].mean()))]
         points = np.vstack([thetas, _toward_the_cheapest(accuracy, thetas[: len(thetas) // 3], rng)])
-        runs = solver.solve(points)
-        # A search that was cut short still shows where plans lie.
-        found = (runs.status == Status.OPTIMAL) | (runs.status == Status.BOUND_REACHED) & runs.x.any(axis=1)
-        accuracy = Accuracy(problem, "double", points[found], runs.x[found])
+        accuracy = _plans_at(problem, solver, np.vstack([points, rare]))
+        if is_first and len(rare := _where_unseen_modes_are_feasible(accuracy, rng)[: len(thetas) // 3]):
+            more = _plans_at(problem, solver, rare)
+            accuracy = Accuracy(
+                problem, "double", np.vstack([accuracy.thetas, more.thetas]), np.vstack([accuracy.plans, more.plans])
+            )
     return Survey(reduction, accuracy)
 
 
@@ -65,6 +71,45 @@ def assemble(
     geometry = reduction.geometry(options, penalty, origin_of(accuracy), curvature)
     tolerances = choose_tolerances(options, geometry, accuracy)
     return SolverData(reduction.problem, options, geometry, tolerances, _snapshots(geometry, options))
+
+
+def _plans_at(problem: Problem, solver: HostSolver, thetas: Floats) -> Accuracy:
+    runs = solver.solve(thetas)
+    # A search that was cut short still shows where plans lie.
+    found = (runs.status == Status.OPTIMAL) | (runs.status == Status.BOUND_REACHED) & runs.x.any(axis=1)
+    return Accuracy(problem, "double", thetas[found], runs.x[found])
+
+
+def _corners(problem: Problem, count: int, rng: np.random.Generator) -> Floats:
+    """First those that move some limit or price furthest, then any."""
+    parameters = problem.parameters
+    slopes = np.unique(np.sign(np.vstack([problem.W, problem.W_eq, problem.f_theta])), axis=0)
+    slopes = slopes[np.argsort(-np.count_nonzero(slopes, axis=1), kind="stable")][: count // 2]
+    signs = rng.choice([-1.0, 1.0], (count, parameters.size))
+    signs[0 : 2 * len(slopes) : 2] += 2 * slopes
+    signs[1 : 2 * len(slopes) : 2] -= 2 * slopes
+    return np.where(signs < 0, parameters.lower, parameters.upper)
+
+
+def _where_unseen_modes_are_feasible(accuracy: Accuracy, rng: np.random.Generator) -> Floats:
+    """Samples miss a small feasible set, or a small part of it in which a binary can take its other value."""
+    problem, parameters = accuracy.problem, accuracy.problem.parameters
+    unseen = [(each, value) for each in problem.binary for value in (0, 1) if value not in accuracy.plans[:, each]]
+    if not parameters.size or (len(accuracy.plans) >= _FEWEST and not unseen):
+        return accuracy.thetas[:0]
+    centre, width = centre_of(problem, SolverOptions()), parameters.upper - parameters.lower
+    rows = Rows(problem.A, centred(problem.b, problem.W, centre))
+    equalities = Rows(problem.A_eq, centred(problem.b_eq, problem.W_eq, centre))
+    lp, found = FeasibleSet(rows, equalities, problem.binary, parameters, centre, np.zeros(len(rows))).lp, []
+    for mode in [None, *unseen[:_FEWEST]]:
+        direction = np.append(np.zeros(problem.size), rng.normal(size=len(width)) / np.where(width > 0, width, 1.0))
+        with lp.fixing(*mode) if mode else nullcontext():
+            one, other = (lp.maximize(sign * direction).point for sign in (1, -1))
+        if one is not None and other is not None:
+            found += [(one + share * (other - one))[problem.size :] + centre for share in (0.2, 0.8)]
+    thetas = np.reshape(found, (-1, parameters.size)).clip(parameters.lower, parameters.upper)
+    thetas[:, list(parameters.binary)] = thetas[:, list(parameters.binary)].round()
+    return np.asarray(thetas[parameters.contains(thetas)])
 
 
 def _toward_the_cheapest(accuracy: Accuracy, thetas: Floats, rng: np.random.Generator) -> Floats:

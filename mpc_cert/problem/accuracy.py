@@ -22,6 +22,7 @@ _STRAY = 1e-11  # a coefficient this small beside others is rounding, as cos(pi 
 _TIED = 1e-9  # of what the variables that differ between two plans are worth
 _CHAIN = 3  # rows, through which a still variable may get its size
 _FAINT = 1e-2  # of the least step that anything would notice
+_RARE = 0.1  # of the plans
 _CHEAP_SHARE, _CHEAP_COUNT = 0.1, 8
 
 
@@ -53,7 +54,8 @@ class Accuracy:
     @cached_property
     def theta_sizes(self) -> Floats:
         parameters = self.problem.parameters
-        return np.asarray(np.ptp(self.thetas, axis=0) if len(self.thetas) > 1 else parameters.upper - parameters.lower)
+        moves, widths = np.ptp(self._sample[0], axis=0), parameters.upper - parameters.lower
+        return np.where(moves > _STILL * widths, moves, widths)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -61,13 +63,22 @@ class Accuracy:
 
         One that has all but died out, as at the end of a long horizon, gets a small share of that step.
         """
+        return self._sizes_given(self._moves * ~self._binary)
+
+    @cached_property
+    def reaches(self) -> Floats:
+        """How far each variable may move unseen. A few plans that move it say little more than none."""
+        plans = self._sample[1]
+        is_rare = (np.abs(plans - np.median(plans, axis=0)) > _STILL * self._moves).mean(axis=0) < _RARE
+        return np.maximum(self.sizes, self._sizes_given(self._moves * ~(self._binary | is_rare)))
+
+    def _sizes_given(self, moves: Floats) -> Floats:
         slopes = np.abs(self.gradient(*self._sample)).max(axis=0)
         with np.errstate(divide="ignore"):
             priced = 2 * self.floor / (slopes + np.sqrt(slopes**2 + 2 * self.floor * np.abs(np.diag(self.problem.H))))
-        moves = self._moves * ~self._binary
         sizes = np.where(moves > 0, np.maximum(moves, _FAINT * np.minimum(self._steps(moves), priced)), 0.0)
         # A penalty says nothing of its slack's size, so the cost speaks last, and last of all for slacks.
-        for by_cost in (self._tightens, np.True_):
+        for by_cost in (self.tightens, np.True_):
             for _ in range(_CHAIN):
                 sizes = np.where((sizes == 0) & np.isfinite(self._noticed(sizes)), self._steps(sizes), sizes)
                 sizes[self._binary] = 0.0
@@ -77,10 +88,10 @@ class Accuracy:
 
     def spread_of(self, matrix: Floats, slope: Floats) -> Floats:
         """How far the terms of rows over x and theta move. Binaries count only in a row that has nothing else."""
-        weights = np.abs(matrix)
+        weights, varies = np.abs(matrix), self.theta_sizes > 0
         spread = (weights * ~self._binary) @ self.sizes + np.abs(slope) @ self.theta_sizes
         switches = np.where(self._binary & (weights > 0), weights, np.inf).min(axis=1, initial=np.inf)
-        rest = np.maximum(spread, (weights @ ~self._binary + np.abs(slope).sum(axis=1)) * np.clip(switches, 1.0, 1e30))
+        rest = np.maximum(spread, (weights @ ~self._binary + np.abs(slope) @ varies) * np.clip(switches, 1.0, 1e30))
         return np.asarray(np.where((rest <= _STRAY * switches) & (switches < np.inf), switches, spread))
 
     @cached_property
@@ -149,8 +160,8 @@ class Accuracy:
             ordinary = float(worth[worth > 0].min()) if worth.any() else 1.0
         differences = (np.abs(self.loss(thetas[index], plans, plans[index])) for index in cheap)
         untied = (row[row > _TIED * ordinary] for row in differences)
-        reaches = [np.quantile(row, 0.25, method="lower") for row in untied if len(row)]
-        return min(float(np.median(reaches)), ordinary) if reaches else ordinary
+        quartiles = [np.quantile(row, 0.25, method="lower") for row in untied if len(row)]
+        return min(float(np.median(quartiles)), ordinary) if quartiles else ordinary
 
     def allowed_loss(self, thetas: Floats, x: Floats) -> Floats:
         """How much more than the optimum a plan may cost, with the worth of the last places of its real variables."""
@@ -184,14 +195,17 @@ class Accuracy:
         return np.asarray(moves * is_real)
 
     @cached_property
-    def _tightens(self) -> Bools:
+    def tightens(self) -> Bools:
+        """The variables that, unlike a slack, can make a row harder to meet by rising."""
         return np.asarray((self.problem.A > 0).any(axis=0) | self.problem.A_eq.any(axis=0) | self._binary)
 
     @cached_property
     def _is_ordinary(self) -> Bools:
-        """All but the slacks of soft limits, which only loosen rows and which some plans leave unused."""
+        """All but slacks. Those only loosen rows, and have a bound of their own or rest at one value in many plans."""
+        rows = self.problem.A
+        has_bound = rows[np.count_nonzero(rows, axis=1) == 1].any(axis=0)
         unused = self.plans <= self.plans.min(axis=0) + _STILL * self._moves
-        return np.asarray(self._tightens | (unused.sum(axis=0) < _CHEAP_SHARE / 2 * len(self.plans)))
+        return np.asarray(self.tightens | ~has_bound & (unused.sum(axis=0) < _CHEAP_SHARE / 2 * len(self.plans)))
 
     @cached_property
     def _binary(self) -> Bools:

@@ -14,6 +14,7 @@ from mpc_cert.problem.tolerances import ties_at_once
 
 _NAMED = 3  # variables of a row
 _CLEAR_OF_ZERO = 4.0
+_BIG = 100.0  # times the spread of its row
 
 
 @dataclass(frozen=True)
@@ -38,19 +39,25 @@ class ErrorBudget:
         return rows * bool(self.row) + cost + f", plus {self.suboptimality:g}" * bool(self.suboptimality)
 
 
+@dataclass(frozen=True, eq=False)
+class _Row:
+    """A row or an equality in the user's units: how far it may be `off`, and how far is `allowed`."""
+
+    terms: Floats
+    off: float
+    allowed: float
+
+
 def budget_of(data: SolverData) -> ErrorBudget:
     require_current(data, "work out the error budget")
     geometry, tolerances, share = data.geometry, data.tolerances, ACCURACY[data.options.precision]
     ties = np.sort(tolerances.tie_break)[::-1][: ties_at_once(geometry)]
     loss = tolerances.cut_margin + float(ties @ ties) / 2
-    cost = loss / tolerances.cost_floor + share * geometry.curvature_loss, tolerances.cost_floor
-    shares = _shares(data)
-    if not shares.any():
-        return ErrorBudget(0.0, None, 0.0, *cost, data.options.suboptimality)
-    worst = int(shares.argmax())
-    row = len(geometry.pivot) + worst
-    violation = float(_violations(data)[worst] / geometry.unit[row])
-    return ErrorBudget(share * float(shares[worst]), _row_name(data, row), violation, *cost, data.options.suboptimality)
+    cost_share = loss / tolerances.cost_floor + share * geometry.curvature_loss
+    cost = cost_share, tolerances.cost_floor, data.options.suboptimality
+    if (row := _tightest_row(data)) is None:
+        return ErrorBudget(0.0, None, 0.0, *cost)
+    return ErrorBudget(share * row.off / row.allowed, _named(data, row.terms), row.off, *cost)
 
 
 def budget_summary(data: SolverData) -> dict[str, Any] | None:
@@ -60,17 +67,12 @@ def budget_summary(data: SolverData) -> dict[str, Any] | None:
 
 def require_within_budget(data: SolverData, accuracy: Accuracy) -> None:
     """Refuse a problem whose rows this precision cannot hold, or in which it cannot see some variable."""
-    binaries = len(data.geometry.pivot)
     _require_every_term_seen(data, accuracy)
-    shares = _shares(data)
-    if not data.tolerances.extra_guard and (shares > 1).any():
-        row = binaries + int(shares.argmax())
-        unit = data.geometry.unit[row]
-        found, allowed = _violations(data)[row - binaries] / unit, data.tolerances.allowed[row] / unit
-        cause, remedies = _big_m(data, accuracy, row) or _weights(data, accuracy, row)
-        refuse(
-            data, f"{_row_name(data, row)} may be off by {found:.2g} where {allowed:.2g} is right, as {cause}", remedies
-        )
+    row = _tightest_row(data)
+    if row is not None and row.off > row.allowed and not data.tolerances.extra_guard:
+        cause, remedies = _cause(data, accuracy, row.terms, row.allowed)
+        fault = f"{_named(data, row.terms)} may be off by {row.off:.2g} where {row.allowed:.2g} is right"
+        refuse(data, f"{fault}, as {cause}", remedies)
     _require_limits_kept(data, accuracy)
 
 
@@ -89,26 +91,30 @@ def widest_weights(data: SolverData, accuracy: Accuracy, among: Floats | None = 
         return "its rows are nearly dependent", ["remove or rescale those that nearly repeat others"]
     worth = prices * accuracy.sizes + curvature
     heavy, light = int(worth.argmax()), int(real[curvature[real].argmin()])
-    names = problem.variable_names
+    heavy_name, light_name = problem.variable_names[heavy], problem.variable_names[light]
+    remedies = [f"lower the weight or penalty on {heavy_name!r}"]
+    if not accuracy.tightens[heavy] and curvature[heavy] > worth[heavy] / 100:
+        remedies.append("make that penalty linear alone (linear_penalty)")
+    # A name with a dot belongs to the encoding, and the user cannot weight it.
+    remedies.append(f"give {'the inputs' if '.' in light_name else repr(light_name)} a larger quadratic weight")
     return (
-        f"the weight on {names[heavy]!r} is worth {worth[heavy]:.2g} over that variable's range, and the curvature "
-        f"along {names[light]!r} only {curvature[light]:.2g}",
-        [f"lower the weight or penalty on {names[heavy]!r}", f"give {names[light]!r} a larger quadratic weight"],
+        f"the weight on {heavy_name!r} is worth {worth[heavy]:.2g} over that variable's range, and the curvature "
+        f"along {light_name!r} only {curvature[light]:.2g}",
+        remedies,
     )
 
 
-def _violations(data: SolverData) -> Floats:
-    """For each row but the binaries' bounds: its tolerance, and those of the binaries that the answer rounds."""
-    geometry, row, binaries = data.geometry, data.tolerances.row, len(data.geometry.pivot)
-    play = row[:binaries] / geometry.unit[:binaries]
-    return np.asarray(row[binaries:] + np.abs(geometry.rows[binaries:, list(geometry.order)]) @ play)
-
-
-def _shares(data: SolverData) -> Floats:
-    """`_violations` as shares of what is allowed. A row without variables only makes the problem infeasible."""
-    binaries = len(data.geometry.pivot)
-    has_variables = data.geometry.rows[binaries:].any(axis=1)
-    return np.asarray(_violations(data) / np.where(has_variables, data.tolerances.allowed[binaries:], np.inf))
+def _tightest_row(data: SolverData) -> _Row | None:
+    """A row may be off by its tolerance, and by those of its binaries, which the answer rounds."""
+    geometry, tolerances, binaries = data.geometry, data.tolerances, len(data.geometry.pivot)
+    own, rows = tolerances.row / geometry.unit, geometry.rows / geometry.unit[:, None]
+    terms = np.vstack([rows[binaries:], geometry.equalities[:, : data.problem.size]])
+    off = np.abs(terms[:, list(geometry.order)]) @ own[:binaries]
+    off[: len(own) - binaries] += own[binaries:]
+    allowed = np.append((tolerances.allowed / geometry.unit)[binaries:], tolerances.allowed_equality)
+    # A row without variables only makes the problem infeasible.
+    found = (_Row(*each) for each in zip(terms, off.tolist(), allowed.tolist(), strict=True) if each[0].any())
+    return max(found, key=lambda row: row.off / row.allowed, default=None)
 
 
 def _require_every_term_seen(data: SolverData, accuracy: Accuracy) -> None:
@@ -118,49 +124,38 @@ def _require_every_term_seen(data: SolverData, accuracy: Accuracy) -> None:
     matters = np.abs(geometry.rows) * accuracy.sizes > tolerances.allowed[:, None]
     lost = matters & (seen > 0) & (seen < _CLEAR_OF_ZERO * tolerances.zero_length)
     for row, variable in np.argwhere(lost)[:1].tolist():
-        cause, remedies = _big_m(data, accuracy, row) or _weights(data, accuracy, row)
-        name = data.problem.variable_names[variable]
-        refuse(data, f"{name!r} is lost in {_row_name(data, row)}, as {cause}", remedies)
+        terms, name = geometry.rows[row] / geometry.unit[row], data.problem.variable_names[variable]
+        cause, remedies = _cause(data, accuracy, terms, tolerances.allowed[row] / geometry.unit[row])
+        refuse(data, f"{name!r} is lost in {_named(data, terms)}, as {cause}", remedies)
 
 
 def _require_limits_kept(data: SolverData, accuracy: Accuracy) -> None:
     """A limit that was added to a big M is rounded with it, and presolve cannot bring its digits back."""
     problem = data.problem
     switches = np.abs(problem.A[:, list(problem.binary)]).max(axis=1, initial=0.0)
-    moves = data.tolerances.allowed_original[: len(switches)] > 0
-    blur = UNIT_ROUNDOFF["double"] * np.minimum(np.abs(problem.b), switches) * moves
+    blur = UNIT_ROUNDOFF["double"] * np.minimum(np.abs(problem.b), switches)
     for row in np.flatnonzero(2 * blur > data.tolerances.allowed_original[: len(blur)])[:1].tolist():
-        name = _named(problem.variable_names, problem.A[row] * accuracy.sizes)
+        name = _named(data, problem.A[row])
         raise InputError(
             f"no precision can carry this problem: the big M of {switches[row]:.3g} in {name} has rounded its limit "
             f"by up to {blur[row]:.2g}; bound that row's variables more tightly"
         )
 
 
-def _big_m(data: SolverData, accuracy: Accuracy, row: int) -> tuple[str, list[str]] | None:
-    geometry, problem = data.geometry, data.problem
-    terms = np.abs(geometry.rows[row]) * accuracy.sizes
-    binary = int(terms.argmax())
-    ratio = terms[binary] * accuracy.share / data.tolerances.allowed[row]
-    if binary not in problem.binary or ratio < 100:
-        return None
+def _cause(data: SolverData, accuracy: Accuracy, terms: Floats, allowed: float) -> tuple[str, list[str]]:
+    """What is to blame in a row, and the remedies: its big M, or else the weights."""
+    largest = int((np.abs(terms) * accuracy.sizes).argmax())
+    coefficient, name = abs(terms[largest]), data.problem.variable_names[largest]
+    ratio = coefficient * accuracy.share / allowed
+    if largest not in data.problem.binary or ratio < _BIG:
+        return widest_weights(data, accuracy, terms)
     remedies = ["lower it", "bound the row's other variables tightly"]
     remedies += ["use --solver fast, which tightens it"] * (data.options.solver == "paper")
-    coefficient = terms[binary] / geometry.unit[row]
-    name = problem.variable_names[binary]
     return f"the coefficient {coefficient:.3g} of the binary {name!r} is {ratio:.1g} times the row's spread", remedies
 
 
-def _weights(data: SolverData, accuracy: Accuracy, row: int) -> tuple[str, list[str]]:
-    return widest_weights(data, accuracy, data.geometry.rows[row])
-
-
-def _row_name(data: SolverData, row: int) -> str:
-    return _named(data.problem.variable_names, data.geometry.rows[row])
-
-
-def _named(names: tuple[str, ...], terms: Floats) -> str:
-    used = [repr(names[index]) for index in np.flatnonzero(terms)]
+def _named(data: SolverData, terms: Floats) -> str:
+    used = [repr(data.problem.variable_names[index]) for index in np.flatnonzero(terms)]
     if len(used) == 1:
         return f"the bound on {used[0]}"
     more = f" and {len(used) - _NAMED} more" if len(used) > _NAMED else ""

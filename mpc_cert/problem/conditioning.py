@@ -9,7 +9,7 @@ from mpc_cert.problem.accuracy import Accuracy
 from mpc_cert.problem.solver_data import REAL_TYPES, stagger
 from mpc_cert.problem.subspace import solve_equalities, whiten
 
-_LINEAR = 256.0  # a price this many times a variable's curvature, over its size, makes its cost linear
+_LINEAR = 4096.0  # a price this many times a variable's curvature, over its size, makes its cost linear
 _SPENT = 0.4  # of the loss that is allowed
 
 
@@ -36,27 +36,27 @@ def origin_of(accuracy: Accuracy) -> Floats:
 
 
 def has_linear_costs(accuracy: Accuracy) -> bool:
-    prices = np.abs(accuracy.gradient(accuracy.thetas, accuracy.plans)).max(axis=0, initial=0.0) * accuracy.sizes
-    return bool((prices > _LINEAR * _curvatures(accuracy)).any())
+    prices = np.abs(accuracy.gradient(accuracy.thetas, accuracy.plans)).max(axis=0, initial=0.0)
+    return bool((prices > _LINEAR * _curvatures(accuracy) * accuracy.sizes).any())
 
 
 def added_curvature(accuracy: Accuracy) -> Curvature:
-    """Bring the flat variables up to one curvature over their sizes: the highest that the allowed loss pays for.
+    """Bring the flat variables up to one curvature over their reaches: the highest that the allowed loss pays for.
 
     The squares are centred near the cheapest plan, where least is allowed. Their value at an optimum bounds its loss.
     """
-    plans, own = accuracy.plans, _curvatures(accuracy)
+    plans, reaches, own = accuracy.plans, accuracy.reaches, _curvatures(accuracy) * accuracy.reaches**2
     if not len(plans):
         return Curvature.none(accuracy.problem.size)
     allowed = accuracy.share * (accuracy.floor + accuracy.stakes)
     cheapest = plans[accuracy.stakes.argmin()]
     # Centred right on a limit, a variable would tie with it for every theta.
     inward = np.where(plans.mean(axis=0) < cheapest, -1.0, 1.0)
-    centre = cheapest + inward * accuracy.sizes * (1 + stagger(len(own))) / 10
-    squares = ((plans - centre) / accuracy.sizes) ** 2 / 2
+    centre = cheapest + inward * reaches * (1 + stagger(len(own))) / 10
+    squares = ((plans - centre) / reaches) ** 2 / 2
 
     def highest(flat: Bools) -> float:
-        """A plan that was not surveyed may move some variable by its whole size, however cheap it is."""
+        """A plan that was not surveyed may move some variable by its whole reach, however cheap it is."""
         return float((_SPENT * allowed / np.maximum(squares @ flat, 1 / 2)).min())
 
     # Raising fewer variables leaves more for each, so go through them from the flattest up.
@@ -68,14 +68,14 @@ def added_curvature(accuracy: Accuracy) -> Curvature:
             break
         flat, level = wider, highest(wider)
     raised = np.where(flat, level, 0.0)
-    return Curvature(raised / accuracy.sizes**2, centre, float((squares @ raised / allowed).max()))
+    return Curvature(raised / reaches**2, centre, float((squares @ raised / allowed).max()))
 
 
 def _curvatures(accuracy: Accuracy) -> Floats:
-    """The curvature along each variable, over its size, while the other real ones follow it as cheaply as they can."""
+    """The curvature along each variable, while the other real ones follow it as cheaply as they can."""
     problem = accuracy.problem
     held = np.vstack([problem.A_eq, np.eye(problem.size)[list(problem.binary)]])
     subspace = solve_equalities(held, np.zeros((len(held), 1)), np.ones(1))
     basis, _ = whiten(subspace, problem.H, np.zeros((problem.size, 1)))
-    softness = (basis**2).sum(axis=0) / accuracy.sizes**2
+    softness = (basis**2).sum(axis=0)
     return np.asarray(np.divide(1.0, softness, out=np.full(problem.size, np.inf), where=softness > 0))

@@ -39,6 +39,7 @@ class Reduction:
             rows, hidden = hidden_equalities(rows)
             equalities += hidden
         reach = np.append(1.0, np.maximum(np.abs(problem.parameters.lower), np.abs(problem.parameters.upper)))
+        self.equalities = equalities
         self.subspace = solve_equalities(equalities.matrix, equalities.limit, reach)
         rows = _without_pinned_variables(rows, self.subspace, reach)
         if solver == "fast":
@@ -112,17 +113,19 @@ class Reduction:
             start=start.members,
             start_multiplier=start.multipliers,
             curvature=curvature.weights,
+            curvature_centre=curvature.centre,
             curvature_loss=curvature.loss,
             rows=rows.matrix,
             upper=rows.limit,
             width=width,
+            equalities=self.equalities.joint[self.equalities.matrix[:, list(order)].any(axis=1)],
             unit=unit,
             lock=np.array([NEVER_LOCKED] * len(order) + locks, dtype=np.uint64),
             pivot=_pivots(options, len(order)),
             test=np.array([test.function for test in tests]).reshape(len(tests), len(constant)),
             test_binary=np.array([0 if t.variable is None else order.index(t.variable) for t in tests], dtype=np.int64),
             test_verdict=np.array([(test.below, test.above) for test in tests], dtype=np.int64).reshape(-1, 2),
-            optimal_outside=not presolved.restricted and not start.multipliers[:, 1:].any(),
+            optimal_outside=not (presolved.restricted or start.multipliers[:, 1:].any() or curvature.weights.any()),
         )
 
     def _bowl(self, penalty: float, origin: Floats, curvature: Curvature) -> Bowl:

@@ -27,10 +27,12 @@ class Geometry:
     start: Ints  # members: twice a row's index, plus one for its lower limit
     start_multiplier: Floats
     curvature: Floats  # added to the Hessian's diagonal, for the real variables
+    curvature_centre: Floats
     curvature_loss: float  # as a share of the loss that is allowed
     rows: Floats
     upper: Floats
     width: Floats
+    equalities: Floats  # over (x, t); only those with binaries, which rounding the answer may break
     unit: Floats  # what one unit of each row as the user wrote it has become
     lock: NDArray[np.uint64]
     pivot: Floats
@@ -63,6 +65,7 @@ class Tolerances:
     row: Floats
     rounding: Floats
     allowed: Floats  # the violation of each row that is still right
+    allowed_equality: Floats
     allowed_original: Floats  # the same for the problem's own rows and equalities
     cost_floor: float
     tie_break: Floats

@@ -52,7 +52,8 @@ def choose_tolerances(options: SolverOptions, geometry: Geometry, accuracy: Accu
     blur = 2 * UNIT_ROUNDOFF[precision] * offsets
     rounding = DEFAULT_GUARD[precision] * terms.total + 2 * UNIT_ROUNDOFF["double"] * offsets
     allowed = _allowed(geometry, accuracy) + accuracy.last_places * offsets
-    promised = _promised(geometry, allowed)
+    allowed_equality = accuracy.share * accuracy.spread_of(*np.hsplit(geometry.equalities, [problem.size]))
+    promised = _promised(geometry, allowed, allowed_equality)
     # Well above the rounding, or a row that has just left the working set could seem to be violated again.
     wanted = _ROW[precision] * np.maximum(terms.total, terms.distance / 4)
     spread = 1 + stagger(count) / 2
@@ -87,6 +88,7 @@ def choose_tolerances(options: SolverOptions, geometry: Geometry, accuracy: Accu
         row=row,
         rounding=rounding,
         allowed=allowed,
+        allowed_equality=allowed_equality,
         allowed_original=accuracy.share * accuracy.row_spreads,
         cost_floor=accuracy.floor,
         tie_break=(tie_break + room * terms.size) * (1 + stagger(count)),
@@ -141,13 +143,12 @@ def _allowed(geometry: Geometry, accuracy: Accuracy) -> Floats:
     return np.asarray(accuracy.share * np.maximum(spread, way / 2))
 
 
-def _promised(geometry: Geometry, allowed: Floats) -> Floats:
+def _promised(geometry: Geometry, allowed: Floats, allowed_equality: Floats) -> Floats:
     """A quarter of what is allowed. A fixed binary is rounded in the answer, so its rows' allowances bind it too."""
-    binaries = len(geometry.pivot)
-    switches = np.abs(geometry.rows[binaries:, list(geometry.order)])
-    play = np.divide(
-        allowed[binaries:, None], switches.sum(axis=1, keepdims=True), out=np.ones_like(switches), where=switches > 0
-    )
+    binaries, order = len(geometry.pivot), list(geometry.order)
+    switches = np.abs(np.vstack([geometry.rows[binaries:, order], geometry.equalities[:, order]]))
+    room = np.append(allowed[binaries:], allowed_equality)[:, None]
+    play = np.divide(room, switches.sum(axis=1, keepdims=True), out=np.ones_like(switches), where=switches > 0)
     promised = allowed.copy()
     promised[:binaries] = np.minimum(allowed[:binaries], play.min(axis=0, initial=1.0) * geometry.unit[:binaries])
     return promised / 4

@@ -62,7 +62,7 @@ class Relaxation(Generic[D]):
         pieces = [Piece(domain, slope, 0 * slope, tuple(members.tolist()), multipliers, iterations=1)]
         for binary in sorted(self.fixed):
             paid = (replace(piece, iterations=piece.iterations - (piece.outcome == "solved")) for piece in pieces)
-            pieces = [after for piece in paid for after in self._fix(piece, binary)]
+            pieces = [after for piece in paid for after in self._fix_cold(piece, binary)]
         for piece in pieces:
             yield from self._relax(piece)
 
@@ -85,6 +85,17 @@ class Relaxation(Generic[D]):
             else:
                 for after in self._enter(replace(piece, domain=part), int(idle[k - 1]), 0 * self.one):
                     yield from self._relax(after)
+
+    def _fix_cold(self, piece: Piece[D], binary: int) -> Iterator[Piece[D]]:
+        """With starting rows, a binary that lies beyond its value comes back by its other limit, in a forward step."""
+        if piece.outcome != "solved" or not len(self.geometry.start):
+            yield from self._fix(piece, binary)
+            return
+        other = 2 * binary + 1 - self.fixed[binary]
+        excess = self.normals[other] @ piece.u - self.limits[other]
+        for beyond, part in piece.domain.split(np.vstack([self.tolerances.row[binary] * self.one, excess])):
+            there = replace(piece, domain=part)
+            yield from self._enter(there, other, 0 * self.one) if beyond else self._fix(there, binary)
 
     def _fix(self, piece: Piece[D], binary: int) -> Iterator[Piece[D]]:
         """Push a binary to its value, unless the working rows already pin it there."""

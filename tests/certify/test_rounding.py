@@ -91,3 +91,17 @@ def test_a_conflict_within_rounding_is_neither_infeasible_nor_an_unchecked_optim
     certificate = prove(data, workers=1)
     for counts, measure in zip(runs.costs.T, certificate.measures, strict=True):
         assert (counts <= certificate.bound_at(thetas, measure)).all()
+
+
+@pytest.mark.parametrize("solver", ["fast", "paper"])
+def test_fixing_a_binary_from_beyond_its_value_releases_a_starting_row(solver):
+    """A price holds x <= d from the start, with d near -1e4. Once d is fixed, that row is idle for theta < 0."""
+    rows = {"A": [[1, -1, 0], [0, 1, 0]], "b": [0, 1.5], "W": [[0], [1]], "binary": [1, 2]}
+    problem = make_problem(H=np.eye(3), f=[0, 1e4, -0.4], f_theta=[[-1], [0], [0]], **rows, **LINE)
+    certificate = prove(prepare(problem, SolverOptions(solver=solver)), workers=1)
+    data, thetas = certificate.data, np.linspace(-0.99, 0.99, 32)[:, None]
+    runs = HostSolver(data).solve(thetas)
+    assert len(data.geometry.start) == 1
+    assert runs.x[:, 0] == pytest.approx(thetas[:, 0].clip(max=0), abs=1e-5)
+    assert runs.iterations.tolist() == [reference.solve(data, theta).iterations for theta in thetas]
+    assert broken_bounds(certificate, where_counts_change(data)) == {}

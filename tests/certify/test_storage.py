@@ -111,7 +111,7 @@ def test_certificate_for_another_solver_opens_as_outdated(certificate, path, cha
     fingerprint = restate_solver(path, change)
     loaded = load_certificate(path)
     assert not certificate.outdated
-    assert loaded.summary() == certificate.summary() | {"outdated": True, "fingerprint": fingerprint}
+    assert loaded.summary() == certificate.summary() | {"outdated": True, "fingerprint": fingerprint, "accuracy": None}
     assert certificate_bytes(loaded) == path.read_bytes()
 
 

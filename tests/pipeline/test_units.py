@@ -84,7 +84,9 @@ def freezer(**soft):
     return model
 
 
-@pytest.mark.parametrize("soft", [{"linear_penalty": 1e3}, {"linear_penalty": 1e6}, {"penalty": 1e4}], ids=str)
+@pytest.mark.parametrize(
+    "soft", [{"penalty": 0, "linear_penalty": 1e3}, {"linear_penalty": 1e6}, {"penalty": 1e4}], ids=str
+)
 def test_a_penalty_that_is_not_paid_changes_no_cost(soft, precision):
     def costs(model, precision):
         condensed = model.condense()
@@ -94,36 +96,43 @@ def test_a_penalty_that_is_not_paid_changes_no_cost(soft, precision):
     assert costs(freezer(**soft), precision) == pytest.approx(costs(freezer(), "double"), rel=2 * SHARE[precision])
 
 
-def test_a_soft_limit_in_pascals_gives_way_rather_than_being_infeasible(controller_of):
+def test_a_penalty_that_most_of_the_set_pays_does_not_hide_the_prices(precision):
+    model = Model("hall", horizon=2)
+    air, price = model.state("air", 0, 400), model.parameter("price", 2e-8, 1e-7)
+    heat, on = model.input("heat", 0, 8000), model.input("on", binary=True)
+    model.next(air, air + 2e-4 * (heat - 200 * (air - 285)))
+    model.constrain(between(2000 * on, heat, 8000 * on))
+    model.constrain(between(293, air, 296), penalty=100, linear_penalty=100)
+    model.minimize(300 * price * heat + 0.01 * on)
+    assert answers_of(model, [[295, 5e-8], [296, 2e-8]], precision) == pytest.approx(np.zeros((2, 2)), abs=1e-3)
+
+
+def vessel(**soft):
     model = Model("vessel", horizon=1)
     pressure = model.state("pressure", initial=(2e5, 6e5))
     flow, on = model.input("flow", 0, 0.05), model.input("on", binary=True)
     model.next(pressure, pressure + 2e6 * (flow - 0.01))
     model.constrain(flow <= 0.05 * on)
-    model.constrain(between(3.5e5, pressure, 5e5), linear_penalty=1e2)
+    model.constrain(between(3.5e5, pressure, 5e5), **soft)
     model.minimize(3 * flow + 0.02 * on)
+    return model
+
+
+def test_a_soft_limit_in_pascals_gives_way_rather_than_being_infeasible(controller_of):
     thetas = np.linspace(2e5, 6e5, 80)
-    got = controller_of(model).solve_many(thetas[:, None])
+    got = controller_of(vessel(linear_penalty=1e2)).solve_many(thetas[:, None])
     assert (got.status == Status.OPTIMAL).all()
     assert got.u0[:, 0] == pytest.approx(((3.7e5 - thetas) / 2e6).clip(0, 0.05), abs=1e-5)
 
 
-def test_a_stiff_quadratic_penalty_beside_prices_is_right_or_refused_by_name(controller_of, precision):
-    model = Model("vessel", horizon=1)
-    pressure = model.state("pressure", initial=(4e5, 7e5))
-    flow, on = model.input("flow", 0, 0.05), model.input("on", binary=True)
-    model.next(pressure, pressure + 2e6 * (flow - 0.01))
-    model.constrain(flow <= 0.05 * on)
-    model.constrain(between(4.5e5, pressure, 6e5), penalty=1e6)
-    model.minimize(3 * flow + 0.02 * on)
+def test_a_stiff_quadratic_penalty_beside_prices_is_right_or_refused_by_name(precision):
+    model, thetas = vessel(penalty=1e6), np.linspace(2e5, 6e5, 80)
     if precision == "float":
-        with pytest.raises(mpc_cert.MpcCertError, match=r"weight on 'slack.*--precision double"):
-            controller_of(model)
-        return
-    thetas = np.linspace(4e5, 7e5, 60)
-    got = controller_of(model).solve_many(thetas[:, None])
-    assert (got.status == Status.OPTIMAL).all()
-    assert got.u0[:, 0] == pytest.approx(((4.7e5 - thetas) / 2e6).clip(0, 0.05), abs=5e-7)
+        with pytest.raises(mpc_cert.MpcCertError, match=r"weight on 'slack.*linear_penalty.*--precision double"):
+            answers_of(model, thetas, precision)
+    else:
+        flows = answers_of(model, thetas, precision)[:, 0]
+        assert flows == pytest.approx(((3.7e5 - thetas) / 2e6).clip(0, 0.05), abs=5e-7)
 
 
 def test_megawatts_and_joules_pass_the_check(controller_of, precision):

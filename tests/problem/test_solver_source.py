@@ -10,7 +10,7 @@ from mpc_cert.problem.solver_source import SOLVER, source_digest
 # The solver of each version. The line of a released version never changes.
 DIGESTS = {
     1: "dbe54c2b713dea44",
-    2: "d16387b901207530",
+    2: "ab8b104600ed43be",
 }
 
 

@@ -45,13 +45,39 @@ static void begin_cold_start(engine *self, path *at)
     at->cursor = 0;
 }
 
+static affine excess_of(const engine *self, const slack *row, int member, bool reversed)
+{
+    const double sign = reversed ? -1 : 1;
+    return scaled(sign * sign_of(member), &row->excess, member & 1 ? -sign * self->problem.width[member / 2] : 0);
+}
+
+/* Emit the part where a binary lies beyond its value and enters by its own limit. False if nothing else is left. */
+static bool split_off_beyond(engine *self, path *at, int binary)
+{
+    state *set = state_at(self, &at->set);
+    const slack row = slack_for(&self->algebra, set, binary);
+    const int member = 2 * binary + (value_of(at, binary) == 0);
+    const affine excess = excess_of(self, &row, member, false);
+    const double band = band_of(self, &row, load_on(self, at, set)), tolerance = self->problem.tolerance[binary];
+    path beyond = *at;
+    if (narrow(self, &beyond, scaled(1, &excess, -tolerance), band)) {
+        begin_entry(&beyond, member, false, true);
+        emit(self, &beyond);
+    }
+    return narrow(self, at, scaled(-1, &excess, tolerance), band);
+}
+
 static void continue_cold_start(engine *self, path *at)
 {
     while (at->cursor < self->problem.n_binaries && value_of(at, at->cursor) == UNFIXED) {
         at->cursor++;
     }
     if (at->cursor < self->problem.n_binaries) {
-        begin_fixing(at, at->cursor++);
+        const int binary = at->cursor++;
+        if (self->problem.n_start > 0 && !split_off_beyond(self, at, binary)) {
+            return;
+        }
+        begin_fixing(at, binary);
     } else {
         at->cursor = NOBODY;
         at->phase = AT_SCAN;
@@ -62,12 +88,6 @@ static void continue_cold_start(engine *self, path *at)
 static phase after_entry(const path *at)
 {
     return at->cursor == NOBODY ? AT_SCAN : AT_COLD_START;
-}
-
-static affine excess_of(const engine *self, const slack *row, int member, bool reversed)
-{
-    const double sign = reversed ? -1 : 1;
-    return scaled(sign * sign_of(member), &row->excess, member & 1 ? -sign * self->problem.width[member / 2] : 0);
 }
 
 typedef enum { NEVER, MAYBE, SURELY } certainty;
@@ -377,7 +397,9 @@ static void step(engine *self, path *at)
         charge(self, at, STEP_ITERATION, 0);
     }
     if (!at->pulled) {
-        at->past.force = load_on(self, at, set).force;
+        /* Without starting rows the distance is the cost, which only rises. */
+        const load on = load_on(self, at, set);
+        at->past = (load){problem->n_start > 0 ? on.distance : at->past.distance, on.force, 0};
     }
     charge(self, at, STEP_PROJECT, at->entering / 2);
     charge(self, at, STEP_DIRECTION, set->size);
