@@ -169,3 +169,11 @@ def test_nothing_else_runs_the_new_solver_on_old_data(old, tmp_path):
 def test_timing_an_old_folder_says_what_to_do(old_folder):
     with pytest.raises(InputError, match=r"older mpc-cert.*mpc-cert generate"):
         mpc_cert.time_code(old_folder)
+
+
+def test_version_2_is_for_today_s_solver_and_its_code_passes_every_check(tmp_path):
+    for suffix in (".h", ".c", ".cert"):
+        shutil.copy(VERSION_1.with_name(f"version_2{suffix}"), tmp_path / f"pendulum_wall{suffix}")
+    certificate, result = load_certificate(tmp_path), check(tmp_path, points=2000)
+    assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (False, 19, 3)
+    assert (result.failures, result.warnings) == ([], [])
