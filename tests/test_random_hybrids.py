@@ -157,6 +157,12 @@ def test_counts_are_held_against_the_bounds(monkeypatch):
     assert run_trial(proved).over_bound
 
 
+def test_prices_that_cancel_leave_no_rounding_in_the_certifier_s_own_iterate():
+    """Here an input and its binary leave their starting rows together, while another pair stays pinned."""
+    outcome = run_trial(Trial(2460, "double", compiled=False, time_limit=60))
+    assert (outcome.refusal, outcome.unproved, outcome.over_bound) == (None, None, [])
+
+
 def test_the_judge_shares_no_code_with_the_product():
     script = "import sys, benchmarks.random_models.judge; sys.exit('mpc_cert' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], check=True)

@@ -268,6 +268,21 @@ static inline void add_product(quadratic *to, double factor, const affine *left,
     }
 }
 
+/* High prices that nearly cancel leave their rounding in every direction, though none can move a working row. */
+static void keep_outside_columns(const algebra *self, affine *move, int columns)
+{
+    const int free = self->problem->n_free;
+    for (int k = 0; k < columns; k++) {
+        affine along = {{0}};
+        for (int j = 0; j < free; j++) {
+            along = combine(1, &along, self->q[k * free + j], &move[j]);
+        }
+        for (int j = 0; j < free; j++) {
+            move[j] = combine(1, &move[j], -self->q[k * free + j], &along);
+        }
+    }
+}
+
 /* A starting row that has left no longer holds the cost's slope back. Returns whether any has. */
 static bool release_starting_rows(algebra *self, const state *set)
 {
@@ -290,6 +305,9 @@ static bool release_starting_rows(algebra *self, const state *set)
         for (int j = 0; length > 0 && j < problem->n_free; j++) {
             self->slide[j] = combine(1, &self->slide[j], self->remainder[j], price);
         }
+    }
+    if (any) {
+        keep_outside_columns(self, self->slide, set->size);
     }
     return any;
 }
