@@ -163,6 +163,12 @@ def test_prices_that_cancel_leave_no_rounding_in_the_certifier_s_own_iterate():
     assert (outcome.refusal, outcome.unproved, outcome.over_bound) == (None, None, [])
 
 
+def test_a_survey_that_starts_far_off_goes_on_until_it_settles():
+    """Far bounds leave the slacks next to no curvature, so the first round's plans are nowhere near."""
+    outcome = run_trial(Trial(3219, "double", compiled=False, time_limit=None))
+    assert (outcome.refusal, outcome.wrong, outcome.judged) == (None, [], JUDGED_THETAS)
+
+
 def test_the_judge_shares_no_code_with_the_product():
     script = "import sys, benchmarks.random_models.judge; sys.exit('mpc_cert' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], check=True)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.certify.pockets import require_harmless_curvature
 from mpc_cert.certify.trials import Trials
 from mpc_cert.errors import InputError
 from mpc_cert.problem.budget import refuse, require_within_budget, widest_weights
@@ -19,7 +20,8 @@ _LARGEST_TRIED = 150  # variables; beyond that a trial takes too long, and no ce
 _WORTH_CONDITIONING = 1.1
 _PER_DECADE = 0.1
 _STRAINED = 3000.0
-_COMMON = 0.05
+_COMMON = 0.05  # of the samples
+_POCKET_SAMPLES = 50
 
 
 def prepare(problem: Problem, options: SolverOptions | None = None) -> SolverData:
@@ -90,4 +92,5 @@ def _checked(trials: Trials, options: SolverOptions) -> SolverData:
         cause, remedies = widest_weights(data, trials.accuracy)
         other = "another answer than double" if options.precision == "float" else "a wrong answer"
         refuse(data, f"it gives {other} at {wrong.sum()} of {len(wrong)} sampled parameters, and {cause}", remedies)
+    require_harmless_curvature(data, trials.thetas[:_POCKET_SAMPLES])
     return data

@@ -22,7 +22,8 @@ from mpc_cert.problem.tolerances import choose_tolerances
 TRIAL_ITERATIONS = 5000
 _SNAPSHOT_REALS = 1800  # the RAM that may go to saved factorisations, beyond the first
 _SAMPLES, _FEWEST = 256, 16
-_FLOPS = 2e7  # for each of the two rounds
+_FLOPS, _MOST_ROUNDS = 2e7, 8  # the flops are for each round
+_ALIKE = 100.0  # allowed losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,10 @@ def accuracy_of(problem: Problem, precision: Precision) -> Accuracy:
 
 @lru_cache(maxsize=2)
 def survey_of(problem: Problem) -> Survey:
-    """A first round goes by the rows' own numbers. The second is set up for its plans, and looks where they are few."""
+    """A first round goes by the rows' own numbers, and may be far off. Each next one is set up for the last's plans.
+
+    It ends when a round bears out the one before, which the second mostly does.
+    """
     options, parameters, rng = SolverOptions(), problem.parameters, np.random.default_rng(0)
     reduction = Reduction(problem, "fast")
     accuracy = Accuracy(problem, "double", np.zeros((0, parameters.size)), np.zeros((0, problem.size)))
@@ -48,12 +52,14 @@ def survey_of(problem: Problem) -> Survey:
     corners = _corners(problem, len(thetas[::8]), rng)
     thetas[::8] = np.where(parameters.contains(corners)[:, None], corners, thetas[::8])
     rare = thetas[:0]
-    for is_first in (True, False):
+    for done in range(_MOST_ROUNDS):
         solver = HostSolver(assemble(reduction, options, accuracy), max_iterations=TRIAL_ITERATIONS)
         thetas = thetas[: max(_FEWEST, int(_FLOPS / solver.solve(thetas[:4]).costs[:, 2].mean()))]
         points = np.vstack([thetas, _toward_the_cheapest(accuracy, thetas[: len(thetas) // 3], rng)])
-        accuracy = _plans_at(problem, solver, np.vstack([points, rare]))
-        if is_first and len(rare := _where_unseen_modes_are_feasible(accuracy, rng)[: len(thetas) // 3]):
+        before, accuracy = accuracy, _plans_at(problem, solver, np.vstack([points, rare]))
+        if done and _bears_out(accuracy, before):
+            break
+        if not done and len(rare := _where_unseen_modes_are_feasible(accuracy, rng)[: len(thetas) // 3]):
             more = _plans_at(problem, solver, rare)
             accuracy = Accuracy(
                 problem, "double", np.vstack([accuracy.thetas, more.thetas]), np.vstack([accuracy.plans, more.plans])
@@ -78,6 +84,14 @@ def _plans_at(problem: Problem, solver: HostSolver, thetas: Floats) -> Accuracy:
     # A search that was cut short still shows where plans lie.
     found = (runs.status == Status.OPTIMAL) | (runs.status == Status.BOUND_REACHED) & runs.x.any(axis=1)
     return Accuracy(problem, "double", thetas[found], runs.x[found])
+
+
+def _bears_out(now: Accuracy, before: Accuracy) -> bool:
+    """Whether nearly all plans cost about what they did. A few lie at the edge of a mode, and may differ."""
+    new, old = np.nonzero((now.thetas[:, None] == before.thetas[None, :]).all(axis=2))
+    thetas, plans = now.thetas[new], now.plans[new]
+    differs = np.abs(now.loss(thetas, before.plans[old], plans)) > _ALIKE * now.allowed_loss(thetas, plans)
+    return bool(differs.sum() <= len(differs) / 10)
 
 
 def _corners(problem: Problem, count: int, rng: np.random.Generator) -> Floats:
