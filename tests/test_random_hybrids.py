@@ -169,6 +169,11 @@ def test_a_survey_that_starts_far_off_goes_on_until_it_settles():
     assert (outcome.refusal, outcome.wrong, outcome.judged) == (None, [], JUDGED_THETAS)
 
 
+def test_the_ratio_test_is_paid_for_where_a_binary_is_already_in_place():
+    outcome = run_trial(Trial(4741, "float", compiled=False, time_limit=60))
+    assert (outcome.refusal, outcome.unproved, outcome.over_bound) == (None, None, [])
+
+
 def test_the_judge_shares_no_code_with_the_product():
     script = "import sys, benchmarks.random_models.judge; sys.exit('mpc_cert' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], check=True)

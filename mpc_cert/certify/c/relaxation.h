@@ -258,12 +258,37 @@ static side compare(const engine *self, const path *at, double value, double thr
     return value > threshold + band ? ABOVE : value > threshold - band ? EITHER : BELOW;
 }
 
+static bool is_locked(const engine *self, const path *at, int row)
+{
+    const uint64_t literals = spread_bits(at->fixed[0]) | spread_bits(at->fixed[1]) << 1;
+    const bool fixed = row < self->problem.n_binaries && value_of(at, row) != UNFIXED;
+    return fixed || (self->problem.lock[row] & ~literals) == 0;
+}
+
+/* The solver works out the leverage of any row with a small rate that may reach zero on a step of `reach`. */
+static void charge_leverages(engine *self, path *at, const state *set, const entry *direction, double reach)
+{
+    const kernel_problem *problem = &self->problem;
+    for (int k = 0; k < set->size; k++) {
+        const multiplier *each = &set->multipliers[k];
+        const double weight = at->reversed ? -direction->weight[k] : direction->weight[k];
+        const double doubt = problem->guard * direction->noisy_spread * each->leverage;
+        if (weight + doubt > problem->zero_pivot * direction->spread &&
+            weight - doubt < problem->sure_pivot * direction->spread && !is_locked(self, at, each->member / 2)) {
+            const double band = multiplier_band(self, each, load_on(self, at, set));
+            const double lowest = range_of(at->region, &each->value, NULL).low - band;
+            if (!(lowest + problem->tie_break[each->member / 2] > (weight + doubt) * reach)) {
+                charge(self, at, STEP_LEVERAGE, set->size);
+            }
+        }
+    }
+}
+
 /* The contenders of the ratio test. A score is minus the entering multiplier at which the step would end. */
 static int list_step_lengths(engine *self, path *at, const state *set, const entry *direction, side independent,
                              const slack *row, contender *field)
 {
     const kernel_problem *problem = &self->problem;
-    const uint64_t literals = spread_bits(at->fixed[0]) | spread_bits(at->fixed[1]) << 1;
     const double noise = problem->guard * direction->noisy_spread;
     double *relative = TAKE(&self->scratch, double, set->size + 1);
     const load on = load_on(self, at, set);
@@ -275,11 +300,11 @@ static int list_step_lengths(engine *self, path *at, const state *set, const ent
         field[count++] = (contender){scaled(-1 / curvature, &excess, 0), band_of(self, row, on) / curvature, NOBODY,
                                      independent == EITHER};
     }
-    /* The solver works out the leverage of any row with a small rate that may come before the full step. */
     double reach = INFINITY;
     if (independent == ABOVE && relative[0] < 0.5) {
         reach = 2 * larger(field[0].band - range_of(at->region, &field[0].score, NULL).low, 0);
     }
+    charge_leverages(self, at, set, direction, reach);
     for (int k = 0; k < set->size; k++) {
         const multiplier *each = &set->multipliers[k];
         const int index = each->member / 2;
@@ -287,16 +312,7 @@ static int list_step_lengths(engine *self, path *at, const state *set, const ent
         const double least = smaller(problem->zero_pivot * larger(each->leverage, 1), problem->sure_pivot);
         const double doubt = noise * each->leverage;
         const side blocks = compare(self, at, weight, least * direction->spread, doubt);
-        const bool locked =
-            (index < problem->n_binaries && value_of(at, index) != UNFIXED) || (problem->lock[index] & ~literals) == 0;
-        if (!locked && weight + doubt > problem->zero_pivot * direction->spread &&
-            weight - doubt < problem->sure_pivot * direction->spread) {
-            const double lowest = range_of(at->region, &each->value, NULL).low - multiplier_band(self, each, on);
-            if (!(lowest + problem->tie_break[index] > (weight + doubt) * reach)) {
-                charge(self, at, STEP_LEVERAGE, set->size);
-            }
-        }
-        if (blocks != BELOW && !locked) {
+        if (blocks != BELOW && !is_locked(self, at, index)) {
             relative[count] = doubt / weight;
             field[count++] = (contender){scaled(-1 / weight, &each->value, -problem->tie_break[index] / weight),
                                          multiplier_band(self, each, on) / weight, each->member, blocks == EITHER};
@@ -410,6 +426,7 @@ static void step(engine *self, path *at)
         path holding = *at;
         holding.phase = after_entry(at);
         if (narrow(self, &holding, scaled(-1, &excess, tolerance), band)) {
+            charge_leverages(self, &holding, set, direction, INFINITY); /* the ratio test comes first all the same */
             emit(self, &holding);
         }
         if (independent == BELOW && !narrow(self, at, scaled(1, &excess, -tolerance), band)) {
