@@ -78,7 +78,7 @@ class Reduction:
         recentred = np.eye(self.gradient.shape[1])
         recentred[1:, 0] = centre_of(problem, options) - self._centre
         bowl = self._bowl(penalty, origin, curvature)
-        bowl = Bowl(bowl.basis, bowl.anchor @ recentred, bowl.gradient @ recentred)
+        bowl = replace(bowl, anchor=bowl.anchor @ recentred, gradient=bowl.gradient @ recentred)
 
         rows, width, locks = presolved.rows, np.zeros(0), [NEVER_LOCKED] * len(presolved.rows)
         constant = np.eye(self.gradient.shape[1])[0]
@@ -137,7 +137,7 @@ class Reduction:
         gradient[:, 0] += self.problem.H @ origin - marks + curvature.weights * (origin - curvature.centre)
         anchor[:, 0] -= origin
         anchor -= self.subspace.directions @ anchor[self.subspace.free]
-        return Bowl(basis, anchor, gradient + hessian @ anchor)
+        return Bowl(basis, anchor, gradient + hessian @ anchor, bool(curvature.weights.any()))
 
 
 def _without_pinned_variables(rows: Rows, subspace: Subspace, reach: Floats) -> Rows:

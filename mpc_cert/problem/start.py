@@ -13,7 +13,8 @@ from scipy.optimize import nnls
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.problem.rows import Rows
 
-_FAR = 256.0  # times the distance that theta or a binary moves a row
+# Times the distance that theta or a binary moves a row. A starting row brings ties, so mild prices get none.
+_FAR, _FAR_WHEN_CURVED = 4096.0, 256.0
 _WIDE_ANGLE = 1e-3  # the least that a starting row keeps of its unit length, outside those before it
 
 
@@ -29,11 +30,15 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Bowl:
-    """The cost within the equalities: an orthonormal basis, and an affine point with the gradient there."""
+    """The cost within the equalities: an orthonormal basis, and an affine point with the gradient there.
+
+    If curvature was added, the prices are linear ones that only seem mild.
+    """
 
     basis: Floats
     anchor: Floats
     gradient: Floats
+    is_curved: bool
 
 
 def choose_start(bowl: Bowl, rows: Rows, width: Floats, eligible: Bools, radius: Floats, *, binaries: int) -> Start:
@@ -44,7 +49,7 @@ def choose_start(bowl: Bowl, rows: Rows, width: Floats, eligible: Bools, radius:
     room = sides.limit - sides.matrix @ bowl.anchor
     normals, slope = sides.matrix @ bowl.basis.T, bowl.basis @ bowl.gradient
     moves = np.concatenate([np.abs(room[:, 1:]) @ radius, width[:binaries]])
-    far = _FAR * float(np.median(moves[moves > 0])) if moves.any() else 0.0
+    far = (_FAR_WHEN_CURVED if bowl.is_curved else _FAR) * float(np.median(moves[moves > 0])) if moves.any() else 0.0
 
     chosen = _holding(normals, _lowest(-normals @ slope - room, radius), far)
     # Bounds go first, so that no other row's rounding reaches their variables.
