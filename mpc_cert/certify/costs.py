@@ -50,9 +50,7 @@ def index_counts(data: SolverData) -> dict[Step, int]:
         Step.PROJECT: rows,
         Step.REFINE_ROW: rows,
         Step.REMOVE: sizes * sizes,
-        Step.CONFLICT: sizes,
-        Step.LEVERAGE: sizes,
-    } | dict.fromkeys(by_size, sizes)
+    } | dict.fromkeys((*by_size, Step.CONFLICT, Step.LEVERAGE), sizes)
     return {step: special.get(step, 1) for step in Step}
 
 

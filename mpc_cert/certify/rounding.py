@@ -32,12 +32,12 @@ def measure_rounding(data: SolverData, thetas: Floats, iterations: Ints) -> floa
         for run, point in zip(chosen[which == piece], points[which == piece], strict=True):
             trace = solver.trace(thetas[run], int(iterations[run]))
             if len(trace.size):
-                share = error_at(data, engine, thetas[run], point, trace, int(rng.integers(len(trace.size))))
+                share = _error_at(data, engine, thetas[run], point, trace, int(rng.integers(len(trace.size))))
                 largest = max(largest, share)
     return largest
 
 
-def error_at(data: SolverData, engine: Engine, theta: Floats, point: Floats, trace: Trace, step: int) -> float:
+def _error_at(data: SolverData, engine: Engine, theta: Floats, point: Floats, trace: Trace, step: int) -> float:
     """The largest error of one iterate, as a share of its band. `point` is theta in the engine's coordinates."""
     geometry, binaries = data.geometry, len(data.geometry.pivot)
     held, multipliers = trace.members[step, : trace.size[step]], trace.multipliers[step, : trace.size[step]]
@@ -47,14 +47,14 @@ def error_at(data: SolverData, engine: Engine, theta: Floats, point: Floats, tra
     at_zero = seen[rows] < -geometry.width[rows.clip(max=binaries - 1)] / 2 if binaries else False
     members = np.where(rows < binaries, 2 * rows + at_zero, held)
     seen[rows] = np.where(members == held, multipliers, -multipliers)
-    past_force = float(forces_of(data, theta, trace)[_ancestors(data, trace, step)].max())
+    past_force = float(_forces_of(data, theta, trace)[_ancestors(data, trace, step)].max())
     exact, bands = engine.bands(
         members, point, entering=int(trace.entering[step]), pull=float(trace.pull[step]), past_force=past_force
     )
     return float((np.abs(seen - exact)[bands > 0] / bands[bands > 0]).max(initial=0.0))
 
 
-def forces_of(data: SolverData, theta: Floats, trace: Trace) -> Floats:
+def _forces_of(data: SolverData, theta: Floats, trace: Trace) -> Floats:
     """For each iterate, the sum of the multipliers' changes since the cold start, which its rounding grows with."""
     geometry, gain = data.geometry, np.repeat(data.tolerances.gain, 2)
     if not len(gain):

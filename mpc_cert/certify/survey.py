@@ -9,7 +9,7 @@ import numpy as np
 from mpc_cert.arrays import Floats
 from mpc_cert.certify.host_solver import MAX_SNAPSHOTS, HostSolver
 from mpc_cert.problem.accuracy import Accuracy
-from mpc_cert.problem.conditioning import Curvature, added_curvature, has_linear_costs, origin_of
+from mpc_cert.problem.conditioning import Curvature, default_curvature, origin_of
 from mpc_cert.problem.feasible_set import FeasibleSet
 from mpc_cert.problem.geometry import Reduction
 from mpc_cert.problem.miqp import Problem
@@ -70,9 +70,7 @@ def survey_of(problem: Problem) -> Survey:
 def assemble(
     reduction: Reduction, options: SolverOptions, accuracy: Accuracy, curvature: Curvature | None = None
 ) -> SolverData:
-    """By default, curvature is added where some cost is linear."""
-    if curvature is None:
-        curvature = added_curvature(accuracy) if has_linear_costs(accuracy) else Curvature.none(accuracy.problem.size)
+    curvature = curvature or default_curvature(accuracy)
     penalty = reduction.default_penalty(accuracy) if options.penalty is None else options.penalty
     geometry = reduction.geometry(options, penalty, origin_of(accuracy), curvature)
     tolerances = choose_tolerances(options, geometry, accuracy)

@@ -8,7 +8,7 @@ import numpy as np
 from mpc_cert.arrays import Bools, Floats
 from mpc_cert.certify.host_solver import HostSolver, Runs
 from mpc_cert.certify.survey import TRIAL_ITERATIONS, accuracy_of, assemble, survey_of
-from mpc_cert.problem.conditioning import Curvature, added_curvature, has_linear_costs
+from mpc_cert.problem.conditioning import default_curvature
 from mpc_cert.problem.geometry import Reduction
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.problem.options import SolverOptions
@@ -26,9 +26,7 @@ class Trials:
         self.accuracy = accuracy_of(problem, options.precision)
         self.reduction = self._survey.reduction if options.solver == "fast" else Reduction(problem, options.solver)
         self.default_penalty = self.reduction.default_penalty(self.accuracy)
-        self.curvature = (
-            added_curvature(self.accuracy) if has_linear_costs(self.accuracy) else Curvature.none(problem.size)
-        )
+        self.curvature = default_curvature(self.accuracy)
         thetas = problem.parameters.sample(samples, np.random.default_rng(0))
         self._thetas = thetas.astype(real_type(options)).astype(np.float64)
 

@@ -35,9 +35,11 @@ def origin_of(accuracy: Accuracy) -> Floats:
     return np.asarray(middle.astype(REAL_TYPES[accuracy.precision]), dtype=np.float64)
 
 
-def has_linear_costs(accuracy: Accuracy) -> bool:
+def default_curvature(accuracy: Accuracy) -> Curvature:
+    """None, unless some cost is linear."""
     prices = np.abs(accuracy.gradient(accuracy.thetas, accuracy.plans)).max(axis=0, initial=0.0)
-    return bool((prices > _LINEAR * _curvatures(accuracy) * accuracy.sizes).any())
+    is_linear = prices > _LINEAR * _curvatures(accuracy) * accuracy.sizes
+    return added_curvature(accuracy) if is_linear.any() else Curvature.none(accuracy.problem.size)
 
 
 def added_curvature(accuracy: Accuracy) -> Curvature:

@@ -77,6 +77,7 @@ def choose_tolerances(options: SolverOptions, geometry: Geometry, accuracy: Accu
     cost = terms.distance**2 + accuracy.stakes.max(initial=0.0)
     force = cost / terms.distance if terms.distance > 0 else 0.0
     tie_break = min(_TIE_BREAK[precision] * force, np.sqrt(0.2 * least_loss / ties_at_once(geometry)))
+    zero = _zero(precision, terms.gain)
     return Tolerances(
         guard=guard,
         extra_guard=extra_guard,
@@ -93,9 +94,9 @@ def choose_tolerances(options: SolverOptions, geometry: Geometry, accuracy: Accu
         cost_floor=accuracy.floor,
         tie_break=(tie_break + room * terms.size) * (1 + stagger(count)),
         test=test,
-        zero_pivot=_zero(precision, terms.gain),
+        zero_pivot=zero,
         sure_pivot=_SURE_PIVOT[precision],
-        zero_length=_zero(precision, terms.gain),
+        zero_length=zero,
         # A margin above the rounding of a cost lets the certifier count on a tie being cut.
         cut_margin=float(min(_CUT[precision] * cost, least_loss / 8)),
     )
