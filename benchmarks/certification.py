@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks.suite import MODELS, SIZES, benchmark
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.storage import certificate_bytes
 from mpc_cert.errors import ProofError
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import SolverOptions
 
 HEADS = (
     "Binaries",

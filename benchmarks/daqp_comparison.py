@@ -26,11 +26,11 @@ from benchmarks.daqp_target import Answer
 from benchmarks.suite import MODELS, SIZES, benchmark, is_right, reference_points
 from mpc_cert.arrays import Floats
 from mpc_cert.certify import prepare
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.codegen import footprint, generate
 from mpc_cert.problem import Problem
-from mpc_cert.problem.options import Precision, SolverOptions
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import Precision, SolverOptions
+from mpc_cert.solver.status import Status
 from mpc_cert.timing.emulator import Emulator
 from mpc_cert.timing.image import Image, load_image
 from mpc_cert.timing.toolchain import Toolchain, find_toolchain

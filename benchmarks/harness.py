@@ -9,7 +9,7 @@ from mpc_cert.certify import prepare, prove
 from mpc_cert.check import CheckResult, check
 from mpc_cert.codegen import generate
 from mpc_cert.errors import ProofError
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions
 
 HEADS = (
     "Points",

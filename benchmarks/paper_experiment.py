@@ -18,11 +18,11 @@ from benchmarks.suite import paper_problem
 from mpc_cert import reference
 from mpc_cert.arrays import Ints
 from mpc_cert.certify import Certificate, prepare, prove
-from mpc_cert.certify.costs import standard_measures
-from mpc_cert.certify.host_solver import HostSolver
-from mpc_cert.certify.kernel import Engine, Task
+from mpc_cert.certify.kernel.engine import Engine, Task
 from mpc_cert.problem import Problem
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.steps import standard_measures
 
 SIDE = 100
 GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, SIDE)] * 2), axis=-1).reshape(-1, 2)

@@ -11,7 +11,7 @@ import tempfile
 from benchmarks.suite import MODELS, benchmark
 from mpc_cert.certify import prepare, prove
 from mpc_cert.codegen import generate
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.timing import time_code
 
 CASES = [*(f"{model}:small" for model in MODELS), "hybrid_vehicle:medium", "satellite:medium"]

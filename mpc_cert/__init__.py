@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from mpc_cert import _moved
+
 if TYPE_CHECKING:
     from mpc_cert.certify import Certificate as Certificate
     from mpc_cert.certify import load_certificate as load_certificate
@@ -102,6 +104,7 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
+_moved.install()
 
 
 def __getattr__(name: str) -> object:

@@ -18,13 +18,13 @@ from benchmarks.random_models.judge import Fault, Judge, Reference, enumerate_at
 from benchmarks.random_models.writing import write_model
 from mpc_cert import Certificate, Condensed, certify_problem
 from mpc_cert.certify import prepare
-from mpc_cert.certify.host_solver import HostSolver, Runs
 from mpc_cert.codegen import Controller, Solutions, generate
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.native import host_compiler
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.solver_data import SolverData
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.host import HostSolver, Runs
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.status import Status
 
 JUDGED_THETAS = 32
 _COUNTED_THETAS, _BISECTED_PAIRS, _BISECTIONS = 1000, 16, 50

@@ -1,6 +1,6 @@
 /* The kinds of step that the solver takes. A cost table prices each kind at each value of its index, and the
  * certifier sums those prices along every path. MPC_CHARGE marks where a step happens; it counts on the host
- * and is a comment in generated code. Keep this list in step with mpc_cert/certify/costs.py. */
+ * and is a comment in generated code. Keep this list in step with mpc_cert/solver/steps.py. */
 #ifndef MPC_STEPS_H
 #define MPC_STEPS_H
 

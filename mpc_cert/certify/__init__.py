@@ -1,10 +1,10 @@
 """Prove the worst-case work of the solver for every parameter."""
 
 from mpc_cert.certify.certificate import Certificate, Region, Witness
-from mpc_cert.certify.preparation import prepare
 from mpc_cert.certify.renewal import OutdatedCertificateWarning
 from mpc_cert.certify.run import Progress, prove
 from mpc_cert.certify.storage import load_certificate, save_certificate
+from mpc_cert.solver.setup.preparation import prepare
 
 __all__ = [
     "Certificate",

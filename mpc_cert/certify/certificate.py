@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.kernel import vertices_of
+from mpc_cert.certify.kernel.engine import vertices_of
 from mpc_cert.certify.slices import Slices, box_margin, slices_of
 from mpc_cert.certify.tree import STILL_OPEN, UNCOVERED, Flag, Kind, Tree
 from mpc_cert.errors import InputError, ProofError
-from mpc_cert.problem.archive import fingerprint_of
-from mpc_cert.problem.budget import budget_summary
 from mpc_cert.problem.miqp import Problem
-from mpc_cert.problem.outdated import OutdatedData
-from mpc_cert.problem.solver_data import SolverData, as_seen
+from mpc_cert.solver.archive import fingerprint_of
+from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.outdated import OutdatedData
+from mpc_cert.solver.setup.budget import budget_summary
 
 
 @dataclass(frozen=True)

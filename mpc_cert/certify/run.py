@@ -13,21 +13,21 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.certificate import Certificate, Witness
-from mpc_cert.certify.costs import Prices, price_table, standard_measures
-from mpc_cert.certify.host_solver import HostSolver
-from mpc_cert.certify.jobs import Result, Setup, run_job
-from mpc_cert.certify.kernel import Alarm, kernel_version, load_kernel
-from mpc_cert.certify.ledger import CHECKPOINT_LAYOUT, Ledger
-from mpc_cert.certify.pockets import require_harmless_curvature
-from mpc_cert.certify.renewed_data import current_data
-from mpc_cert.certify.rounding import with_measured_guard
+from mpc_cert.certify.guard import with_measured_guard
+from mpc_cert.certify.kernel.engine import Alarm, kernel_version, load_kernel
+from mpc_cert.certify.schedule.jobs import Result, Setup, run_job
+from mpc_cert.certify.schedule.state import CHECKPOINT_LAYOUT, Ledger
+from mpc_cert.certify.schedule.workers import executor_for
 from mpc_cert.certify.slices import slices_of
 from mpc_cert.certify.tree import STILL_OPEN, Flag, Tree, load_walker
-from mpc_cert.certify.witnesses import SEARCH_FLOPS, finished_runs, first_witnesses, last_witnesses
-from mpc_cert.certify.workers import executor_for
+from mpc_cert.certify.witness.search import SEARCH_FLOPS, finished_runs, first_witnesses, last_witnesses
 from mpc_cert.errors import InputError, ProofError
-from mpc_cert.problem.archive import digest_of, fingerprint_of
-from mpc_cert.problem.solver_data import SolverData
+from mpc_cert.solver.archive import digest_of, fingerprint_of
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.renewal import current_data
+from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
+from mpc_cert.solver.steps import Prices, price_table, standard_measures
 
 METHODS = ("auto", "partition", "bound")
 _SAMPLES, _SOLVED_SAMPLES = 4000, 500

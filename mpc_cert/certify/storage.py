@@ -15,7 +15,7 @@ from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.tree import Kind, Tree
 from mpc_cert.errors import InputError
 from mpc_cert.output import write_file
-from mpc_cert.problem.archive import Arrays, digest_of, pack, unpack
+from mpc_cert.solver.archive import Arrays, digest_of, pack, unpack
 
 FORMAT_VERSION = 1
 SUFFIX = ".cert"

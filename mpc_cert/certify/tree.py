@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mpc_cert import native
 from mpc_cert.arrays import Bools, Floats, Ints
-from mpc_cert.certify.kernel import SOURCES
+from mpc_cert.certify.kernel.engine import SOURCES
 
 UNCOVERED, STILL_OPEN = -1, -2
 _ON_BOUNDARY = 2.0**-48

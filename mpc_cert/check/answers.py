@@ -6,9 +6,9 @@ import numpy as np
 
 from mpc_cert.arrays import Bools, Floats
 from mpc_cert.codegen import Solutions
-from mpc_cert.problem.accuracy import Accuracy
 from mpc_cert.problem.miqp import Problem
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.setup.accuracy import Accuracy
+from mpc_cert.solver.status import Status
 
 
 def objective_of(problem: Problem, thetas: Floats, x: Floats) -> Floats:

@@ -13,14 +13,14 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import Certificate
-from mpc_cert.certify.climbing import climb
+from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.check import points as sources
-from mpc_cert.check.examiner import Batch, Examiner
+from mpc_cert.check.host_checker import Batch, Examiner
 from mpc_cert.check.replaying import Replayer
 from mpc_cert.check.result import CheckResult
 from mpc_cert.codegen import Controller, Generated, open_generated
 from mpc_cert.errors import InputError
-from mpc_cert.problem.outdated import REMEDY
+from mpc_cert.solver.outdated import REMEDY
 
 if TYPE_CHECKING:
     from mpc_cert.model.replay import Replay

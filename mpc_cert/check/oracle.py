@@ -11,7 +11,7 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.check.quadratic import Attempt, Quadratic
 from mpc_cert.check.relaxations import Relaxations
-from mpc_cert.problem.accuracy import Accuracy
+from mpc_cert.solver.setup.accuracy import Accuracy
 
 _MAX_NODES = 10_000
 _OUT_OF_REACH = 1e10**2 / 2  # rows count as infeasible if they keep every plan 1e10 sizes away

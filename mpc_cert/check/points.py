@@ -7,11 +7,11 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import Certificate
-from mpc_cert.certify.kernel import vertices_of
+from mpc_cert.certify.kernel.engine import vertices_of
 from mpc_cert.check.outline import Outline
-from mpc_cert.problem.accuracy import UNIT_ROUNDOFF
 from mpc_cert.problem.parameters import ParameterSet
-from mpc_cert.problem.solver_data import centred, real_type
+from mpc_cert.solver.data import centred, real_type
+from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF
 
 Points = Iterator[tuple[str, Floats]]
 

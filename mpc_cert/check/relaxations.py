@@ -6,7 +6,7 @@ import numpy as np
 
 from mpc_cert.arrays import Bools, Floats
 from mpc_cert.check.quadratic import Quadratic
-from mpc_cert.problem.accuracy import UNIT_ROUNDOFF, Accuracy
+from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF, Accuracy
 
 _PROJECTIONS = 10
 

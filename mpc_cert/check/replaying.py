@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mpc_cert.arrays import Floats
-from mpc_cert.check.examiner import Findings
+from mpc_cert.check.host_checker import Findings
 from mpc_cert.codegen import Controller
-from mpc_cert.problem.accuracy import Accuracy
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.solver_data import real_type
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.data import real_type
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.setup.accuracy import Accuracy
+from mpc_cert.solver.status import Status
 
 if TYPE_CHECKING:
     from mpc_cert.model.replay import Replay

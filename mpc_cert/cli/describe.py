@@ -7,8 +7,8 @@ import numpy as np
 
 from mpc_cert.pipeline import Build
 from mpc_cert.problem import Problem
-from mpc_cert.problem.budget import budget_of
-from mpc_cert.problem.solver_data import SolverData
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.setup.budget import budget_of
 
 _LABEL_WIDTH = 11
 

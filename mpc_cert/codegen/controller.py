@@ -15,7 +15,7 @@ from mpc_cert import native
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.codegen.folder import Generated
 from mpc_cert.errors import InputError
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.status import Status
 
 _DECLARATIONS = """
 void batch_sizes(int64_t *sizes);

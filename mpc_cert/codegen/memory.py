@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from cffi import FFI
 
 from mpc_cert import native
-from mpc_cert.problem.outdated import require_current
-from mpc_cert.problem.solver_data import SolverData
-from mpc_cert.problem.tables import Tables, tables_of
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.outdated import require_current
+from mpc_cert.solver.tables import Tables, tables_of
 
 _ROOMS = {
     "N_X": "n_x",

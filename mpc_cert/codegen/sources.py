@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from mpc_cert import native
 from mpc_cert.certify import Certificate
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.codegen.literals import c_type, initialiser, literal
 from mpc_cert.codegen.names import comment, constant_names, prefix_for
 from mpc_cert.errors import InputError
-from mpc_cert.problem.archive import fingerprint_of
-from mpc_cert.problem.outdated import require_current
-from mpc_cert.problem.solver_data import SolverData, real_type
-from mpc_cert.problem.tables import Tables, tables_of
+from mpc_cert.solver.archive import fingerprint_of
+from mpc_cert.solver.data import SolverData, real_type
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.outdated import require_current
+from mpc_cert.solver.tables import Tables, tables_of
 
 MAX_CAP = 2**31 - 1
 _REPLAYED_SAMPLES = 4

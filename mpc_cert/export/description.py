@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from mpc_cert.certify import Certificate
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.status import Status
 
 # XML cannot hold most of these, and FMI forbids the others in a name.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ufffe\uffff]")

@@ -14,7 +14,7 @@ from mpc_cert.codegen import Generated, open_generated
 from mpc_cert.errors import InputError, ToolError
 from mpc_cert.hil.prediction import object_id
 from mpc_cert.output import write_files
-from mpc_cert.problem.text import decode
+from mpc_cert.problem.io.text import decode
 from mpc_cert.timing.toolchain import Toolchain, find_toolchain
 
 if TYPE_CHECKING:

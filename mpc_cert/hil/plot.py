@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from mpc_cert.figures import ACCENT, ALARM, GREY, INK, label, new_figure
-from mpc_cert.hil.judge import Sample
+from mpc_cert.hil.board_checker import Sample
 from mpc_cert.hil.result import HilResult
 from mpc_cert.timing.units import seconds_text
 

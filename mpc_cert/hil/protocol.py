@@ -9,7 +9,7 @@ import numpy as np
 
 from mpc_cert.codegen import Solution
 from mpc_cert.errors import ProofError
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.status import Status
 
 VERSION = 1
 END = b"\xc0"

@@ -9,8 +9,8 @@ from functools import partial
 from mpc_cert.codegen import Controller, open_generated
 from mpc_cert.errors import InputError
 from mpc_cert.hil.board import Board
+from mpc_cert.hil.board_checker import Judge, Meter
 from mpc_cert.hil.emulation import emulated
-from mpc_cert.hil.judge import Judge, Meter
 from mpc_cert.hil.link import open_line
 from mpc_cert.hil.points import choose_points
 from mpc_cert.hil.prediction import read_prediction

@@ -15,7 +15,7 @@ from mpc_cert.codegen import Controller, Solution
 from mpc_cert.errors import InputError
 from mpc_cert.figures import figure_bytes
 from mpc_cert.hil.board import Board, Reading
-from mpc_cert.hil.judge import Judge
+from mpc_cert.hil.board_checker import Judge
 from mpc_cert.hil.plot import plot_times
 from mpc_cert.hil.protocol import BoardError
 from mpc_cert.hil.result import HilResult

@@ -15,8 +15,8 @@ from mpc_cert.model.forms import ZERO, Form
 from mpc_cert.model.program import Kind, Program
 from mpc_cert.model.sizes import Sizes, only_relaxes, sizes_of
 from mpc_cert.model.unroll import Unrolled
+from mpc_cert.polyhedra.enclosure import Box
 from mpc_cert.problem import FirstMove, Problem
-from mpc_cert.problem.enclosure import Box
 from mpc_cert.problem.limits import check_count
 
 

@@ -14,7 +14,7 @@ from mpc_cert.model.modes import facets
 from mpc_cert.model.program import Kind, Program
 from mpc_cert.model.stage import Stage
 from mpc_cert.model.unroll import add_decision
-from mpc_cert.problem.simplex import Outcome
+from mpc_cert.polyhedra.simplex import Outcome
 
 # A gap or overlap thinner than this share of the variables' ranges is taken for a shared boundary.
 _THINNEST = 1e-6

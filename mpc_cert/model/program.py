@@ -11,8 +11,8 @@ from mpc_cert.arrays import Floats
 from mpc_cert.model.declarations import BINARY
 from mpc_cert.model.expressions import EncodingError, Origin
 from mpc_cert.model.forms import CANCELLED, ONE, Form
-from mpc_cert.problem.enclosure import Box
-from mpc_cert.problem.lp import Polyhedron
+from mpc_cert.polyhedra.enclosure import Box
+from mpc_cert.polyhedra.lp import Polyhedron
 
 _MOST_LEVELS = 4096
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_cert.arrays import Bools, Floats
-from mpc_cert.problem.enclosure import Box, enclose, frame_of
+from mpc_cert.polyhedra.enclosure import Box, enclose, frame_of
 
 _GENEROUS = 1e3  # A range of more grains than this is taken for one that no plan fills,
 _USED = 10.0  # and this many grains for what plans do use.

@@ -13,10 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_cert.certify import Certificate, load_certificate, save_certificate
-from mpc_cert.certify.costs import standard_measures
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.renewal import renewal_notice
-from mpc_cert.certify.renewed_data import current_data
 from mpc_cert.check import CheckResult
 from mpc_cert.codegen import Footprint, Generated, footprint, generate
 from mpc_cert.codegen.folder import planned_files
@@ -26,11 +23,14 @@ from mpc_cert.pipeline.checking import REPORT_SUFFIX, check_code
 from mpc_cert.pipeline.places import require_writable_folder
 from mpc_cert.pipeline.sources import SOURCE_SUFFIXES, Place, Source, compile_problem, opened
 from mpc_cert.problem import Problem
-from mpc_cert.problem.archive import fingerprint_of
-from mpc_cert.problem.budget import budget_summary
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.report import measurements_in, report_html
+from mpc_cert.solver.archive import fingerprint_of
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.renewal import current_data
+from mpc_cert.solver.setup.budget import budget_summary
+from mpc_cert.solver.steps import standard_measures
 
 _CHECK = ".check.json"
 _WORTH_KEEPING_SECONDS = 2.0

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpc_cert.certify import Certificate, Progress, load_certificate, prepare, prove, save_certificate, tuning
+from mpc_cert.certify import Certificate, Progress, load_certificate, prepare, prove, save_certificate
 from mpc_cert.errors import InputError
 from mpc_cert.pipeline.places import require_writable_file
 from mpc_cert.pipeline.sources import Place, Source, compile_problem
 from mpc_cert.problem import Problem
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.progress import progress_bar
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.setup import tuning
 
 
 @dataclass(frozen=True, kw_only=True)

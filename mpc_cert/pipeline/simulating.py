@@ -13,10 +13,10 @@ from mpc_cert.pipeline.matching import horizon_built_with, mismatch
 from mpc_cert.pipeline.solving import DEFAULT_CAP
 from mpc_cert.pipeline.sources import Place, Source, compile_problem, opened
 from mpc_cert.problem import Problem
-from mpc_cert.problem.archive import fingerprint_of
-from mpc_cert.problem.options import SolverOptions
 from mpc_cert.simulate import Trajectory, run_loop
 from mpc_cert.simulate.loop import Values
+from mpc_cert.solver.archive import fingerprint_of
+from mpc_cert.solver.options import SolverOptions
 
 if TYPE_CHECKING:
     from mpc_cert.model import Model

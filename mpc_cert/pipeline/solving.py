@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import prepare
-from mpc_cert.certify.pockets import require_harmless_curvature
 from mpc_cert.codegen import Controller, Solutions, generate
 from mpc_cert.errors import InputError
 from mpc_cert.pipeline.sources import Source, compile_problem, opened
 from mpc_cert.problem import ParameterSet, Problem
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
+from mpc_cert.solver.status import Status
 
 if TYPE_CHECKING:
     from mpc_cert.model import Model

@@ -6,8 +6,8 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
+from mpc_cert.polyhedra.polytope import null_space, unit_rows
 from mpc_cert.problem.fields import listed, read_only
-from mpc_cert.problem.polytope import null_space, unit_rows
 
 _ASYMMETRY = 1e-9  # Of the geometric mean of the two diagonal entries.
 _ROUNDING = 1e-14  # Of the largest entry or eigenvalue.

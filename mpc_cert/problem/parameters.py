@@ -6,7 +6,8 @@ import numpy as np
 
 from mpc_cert.arrays import Bools, Floats
 from mpc_cert.errors import InputError
-from mpc_cert.problem import sampling
+from mpc_cert.polyhedra import sampling
+from mpc_cert.polyhedra.polytope import Polytope
 from mpc_cert.problem.fields import (
     assign,
     checked_array,
@@ -16,7 +17,6 @@ from mpc_cert.problem.fields import (
     read_only,
 )
 from mpc_cert.problem.limits import check_count
-from mpc_cert.problem.polytope import Polytope
 
 
 @dataclass(frozen=True, eq=False)

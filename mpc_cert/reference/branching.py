@@ -7,9 +7,9 @@ from typing import Generic
 import numpy as np
 
 from mpc_cert.arrays import Floats
-from mpc_cert.problem.presolve import NO_VALUE, UNFIXED
-from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.reference.relaxation import D, Fixed, Piece, Relaxation
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.setup.presolve import NO_VALUE, UNFIXED
 
 Fixings = frozenset[tuple[int, int]]
 """A node's name: pairs of a binary's index in x and its value. The root has none."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
-from mpc_cert.problem.outdated import require_current
-from mpc_cert.problem.solver_data import SolverData, centred
 from mpc_cert.reference.branching import Child, Fixings, branch, is_integer, solve_child, solve_root
 from mpc_cert.reference.domains import Polytope
 from mpc_cert.reference.relaxation import Fixed, Piece
+from mpc_cert.solver.data import SolverData, centred
+from mpc_cert.solver.outdated import require_current
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from typing import Generic, Literal, TypeVar
 import numpy as np
 
 from mpc_cert.arrays import Floats
-from mpc_cert.problem.solver_data import SolverData
 from mpc_cert.reference.domains import Domain
+from mpc_cert.solver.data import SolverData
 
 D = TypeVar("D", bound=Domain)
 Fixed = dict[int, int]  # values by the binaries' places in the branching order

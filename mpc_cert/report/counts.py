@@ -8,9 +8,9 @@ import numpy as np
 
 from mpc_cert.arrays import Ints
 from mpc_cert.certify import Certificate
-from mpc_cert.certify.host_solver import HostSolver
-from mpc_cert.problem.outdated import require_current
 from mpc_cert.report.scales import Steps
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.outdated import require_current
 
 _SAMPLES = 5000
 

@@ -11,10 +11,10 @@ from mpc_cert.certify import Certificate
 from mpc_cert.check import CheckResult
 from mpc_cert.codegen import Footprint
 from mpc_cert.figures import shortened
-from mpc_cert.problem.budget import budget_of
 from mpc_cert.report.counts import distribution_of
 from mpc_cert.report.measurements import Measurement
 from mpc_cert.report.search import search_rows
+from mpc_cert.solver.setup.budget import budget_of
 
 
 def report_html(

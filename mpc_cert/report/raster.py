@@ -6,11 +6,11 @@ import numpy as np
 
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.certify import Certificate
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.certify.tree import Flag
 from mpc_cert.problem import ParameterSet
-from mpc_cert.problem.status import Status
 from mpc_cert.report.scales import Steps
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.status import Status
 
 NO_BOUND = -1
 _BLOCK = 8

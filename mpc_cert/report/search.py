@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from mpc_cert.figures import ACCENT, ALARM, GREY
-from mpc_cert.problem.solver_data import SolverData
+from mpc_cert.solver.data import SolverData
 
 OUTCOMES = {
     "branched": ("branched", ACCENT),

@@ -11,8 +11,8 @@ from mpc_cert.certify import Certificate
 from mpc_cert.codegen import Controller, Solution
 from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
-from mpc_cert.problem.status import Status
 from mpc_cert.simulate.trajectory import Trajectory
+from mpc_cert.solver.status import Status
 
 if TYPE_CHECKING:
     from mpc_cert.model import Plant

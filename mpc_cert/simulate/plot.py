@@ -6,8 +6,8 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.figures import ACCENT, ALARM, GREY, INK, label, new_figure
-from mpc_cert.problem.status import Status
 from mpc_cert.simulate.trajectory import Trajectory
+from mpc_cert.solver.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

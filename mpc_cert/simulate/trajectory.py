@@ -8,7 +8,7 @@ import numpy as np
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.output import csv_text
 from mpc_cert.problem import Problem
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.status import Status
 
 if TYPE_CHECKING:
     from mpc_cert.model import Plant

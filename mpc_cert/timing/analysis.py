@@ -15,8 +15,8 @@ from mpc_cert.certify import Certificate, prove
 from mpc_cert.codegen import open_generated
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.output import write_files
-from mpc_cert.problem.outdated import require_current
 from mpc_cert.progress import progress_bar
+from mpc_cert.solver.outdated import require_current
 from mpc_cert.timing import cycles
 from mpc_cert.timing.binary import Binary, Runner, build_binary
 from mpc_cert.timing.paths import Paths, Weights

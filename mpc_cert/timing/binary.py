@@ -11,8 +11,8 @@ from mpc_cert.codegen import Generated
 from mpc_cert.output import write_file
 from mpc_cert.timing.emulator import Emulator
 from mpc_cert.timing.image import Image, load_image
+from mpc_cert.timing.markers import compile_probed, preprocessed, probed_source
 from mpc_cert.timing.paths import Paths, Weights
-from mpc_cert.timing.probes import compile_probed, preprocessed, probed_source
 from mpc_cert.timing.thumb import Unbounded
 from mpc_cert.timing.toolchain import Toolchain
 

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from mpc_cert.timing.image import Image
-from mpc_cert.timing.probes import JUMP_LABEL, PROBE_LABEL
+from mpc_cert.timing.markers import JUMP_LABEL, PROBE_LABEL
 from mpc_cert.timing.thumb import Decoder, Flow, Instruction, Unbounded
 
 ENTRY, EXIT = 0, -1  # the first site, and the probe that stands for returning to the user

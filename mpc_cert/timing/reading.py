@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from itertools import count, permutations
 from typing import Any
 
-from mpc_cert.certify.costs import Step
+from mpc_cert.solver.steps import Step
 from mpc_cert.timing import skeleton as sk
 from mpc_cert.timing import values
-from mpc_cert.timing.probes import CHARGE, PROBE
+from mpc_cert.timing.markers import CHARGE, PROBE
 from mpc_cert.timing.skeleton import Block, Expression, Function, Statement
 from mpc_cert.timing.thumb import Unbounded
 from mpc_cert.timing.values import Known, Value

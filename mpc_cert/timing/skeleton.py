@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mpc_cert.certify.costs import Step
+from mpc_cert.solver.steps import Step
 from mpc_cert.timing.values import Known, Value
 
 RESULT = "return"

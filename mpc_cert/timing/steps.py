@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_cert.arrays import Ints
-from mpc_cert.certify.costs import Step, index_counts
-from mpc_cert.problem.solver_data import SolverData
-from mpc_cert.problem.tables import tables_of
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.steps import Step, index_counts
+from mpc_cert.solver.tables import tables_of
 from mpc_cert.timing.binary import Binary
 from mpc_cert.timing.paths import Paths, Weights
-from mpc_cert.timing.pricing import Pricer
 from mpc_cert.timing.reading import Ranges, read_skeleton
+from mpc_cert.timing.step_costs import Pricer
 
 
 @dataclass(frozen=True, eq=False)

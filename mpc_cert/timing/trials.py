@@ -6,11 +6,11 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import Certificate
-from mpc_cert.certify.climbing import climb
-from mpc_cert.certify.costs import standard_measures
-from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.errors import ProofError
-from mpc_cert.problem.solver_data import real_type
+from mpc_cert.solver.data import real_type
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.steps import standard_measures
 from mpc_cert.timing.binary import Runner
 from mpc_cert.timing.steps import StepPrices, any_input_bound
 

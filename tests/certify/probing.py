@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mpc_cert.certify.host_solver import HostSolver
-from mpc_cert.problem.solver_data import real_type
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.data import real_type
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.status import Status
 
 
 def telling_points(certificate, *, regions=60, samples=500):

@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import linprog
 
 from mpc_cert.certify import prepare
-from mpc_cert.certify.costs import standard_measures
-from mpc_cert.certify.kernel import Engine, Task, vertices_of
+from mpc_cert.certify.kernel.engine import Engine, Task, vertices_of
 from mpc_cert.certify.slices import slices_of
 from mpc_cert.errors import ProofError
+from mpc_cert.solver.steps import standard_measures
 from tests.support import paper_problem
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 
-from mpc_cert.certify import ledger, prepare, prove
-from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.certify import prepare, prove
+from mpc_cert.certify.schedule import state as ledger
+from mpc_cert.solver.host import HostSolver
 from tests.support import benchmark
 
 

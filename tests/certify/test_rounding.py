@@ -7,10 +7,10 @@ import pytest
 
 from mpc_cert import reference
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.status import Status
 from tests.certify.probing import broken_bounds, telling_points
 from tests.problem.enumeration import wrong_answers
 

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from mpc_cert.certify import prepare, prove, run
-from mpc_cert.certify.ledger import Ledger
+from mpc_cert.certify.schedule.state import Ledger
 from mpc_cert.certify.storage import certificate_bytes
 from mpc_cert.codegen import generate
 from mpc_cert.errors import InputError, MpcCertError, ProofError, ToolError

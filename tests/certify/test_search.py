@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mpc_cert.certify import ledger, prepare, prove, run
-from mpc_cert.certify.climbing import breed
-from mpc_cert.certify.host_solver import HostSolver
+from mpc_cert.certify import prepare, prove, run
+from mpc_cert.certify.schedule import state as ledger
+from mpc_cert.certify.witness.climbing import breed
 from mpc_cert.problem import make_problem
+from mpc_cert.solver.host import HostSolver
 from tests.support import benchmark
 
 

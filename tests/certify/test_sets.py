@@ -10,9 +10,9 @@ from mpc_cert.certify import prepare, prove
 from mpc_cert.certify.slices import box_margin, slices_of
 from mpc_cert.errors import InputError
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.solver_data import as_seen
-from mpc_cert.problem.tables import set_margin
+from mpc_cert.solver.data import as_seen
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.tables import set_margin
 from tests.certify.probing import broken_bounds, telling_points
 from tests.support import paper_problem
 

@@ -10,8 +10,8 @@ import pytest
 from mpc_cert.certify import load_certificate, prepare, prove, save_certificate
 from mpc_cert.certify.storage import archive_bytes, certificate_bytes, read_archive
 from mpc_cert.errors import InputError
-from mpc_cert.problem import archive
-from mpc_cert.problem.archive import digest_of
+from mpc_cert.solver import archive
+from mpc_cert.solver.archive import digest_of
 from tests.support import paper_problem
 
 

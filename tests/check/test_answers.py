@@ -8,9 +8,9 @@ import pytest
 
 from mpc_cert.check.answers import flaws_of, objective_of
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.accuracy import Accuracy
 from mpc_cert.problem.miqp import FirstMove
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.setup.accuracy import Accuracy
+from mpc_cert.solver.status import Status
 
 
 @pytest.mark.parametrize(("unit", "origin", "big_m"), [(1, 0, 1), (1e6, 0, 1), (1e-6, 0, 1), (1, 1e4, 1), (1, 0, 1e6)])

@@ -15,7 +15,7 @@ from mpc_cert.codegen import generate
 from mpc_cert.errors import InputError
 from mpc_cert.problem import make_problem
 from mpc_cert.problem.miqp import FirstMove
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions
 from tests.support import benchmark, paper_problem
 
 POINTS = 4000

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from mpc_cert import Model, between
-from mpc_cert.certify.survey import accuracy_of
 from mpc_cert.check import methods, quadratic
 from mpc_cert.check.answers import objective_of
 from mpc_cert.check.oracle import Oracle
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.accuracy import Accuracy
+from mpc_cert.solver.setup.accuracy import Accuracy
+from mpc_cert.solver.setup.survey import accuracy_of
 from tests.support import MODELS, SIZES, benchmark, is_right, reference_points
 
 

@@ -18,7 +18,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.model import load_model, unroll
 from mpc_cert.model.encoder import Encoder
 from mpc_cert.model.program import Program
-from mpc_cert.problem.accuracy import Accuracy
+from mpc_cert.solver.setup.accuracy import Accuracy
 from tests.model.oracle import solve
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"

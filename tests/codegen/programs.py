@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc_cert.certify import prepare, prove
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions
 from tests.support import benchmark
 
 STRICT = ["-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-Werror"]

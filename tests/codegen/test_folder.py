@@ -12,7 +12,7 @@ from mpc_cert.certify import prepare
 from mpc_cert.codegen import Controller, generate, open_generated
 from mpc_cert.codegen.literals import literal
 from mpc_cert.errors import InputError
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions
 from tests.codegen.programs import CAP, STRICT, certified, prepared, run, switched_problem
 
 

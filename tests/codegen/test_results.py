@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.codegen import Controller, generate
 from mpc_cert.errors import InputError
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.status import Status
 from tests.codegen.programs import CAP, as_rows, certified, prepared, random_problem, samples, switched_problem
 from tests.support import benchmark, is_right
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from mpc_cert.certify import prepare
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.codegen import Controller, generate
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.status import Status
 from tests.codegen.programs import (
     CAP,
     STRICT,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from elftools.elf.elffile import ELFFile
 
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.codegen import footprint, generate
+from mpc_cert.solver.host import HostSolver
 from mpc_cert.timing.emulator import Emulator
 from mpc_cert.timing.image import load_image
 from mpc_cert.timing.toolchain import find_toolchain

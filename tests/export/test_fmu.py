@@ -19,8 +19,8 @@ from mpc_cert.codegen import Controller, generate
 from mpc_cert.errors import InputError, ToolError
 from mpc_cert.export import export_fmu
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.options import SolverOptions
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.status import Status
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"
 

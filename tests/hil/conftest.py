@@ -5,7 +5,7 @@ import pytest
 
 from mpc_cert import load_model
 from mpc_cert.certify import prepare, prove
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions
 
 
 @pytest.fixture(scope="session")

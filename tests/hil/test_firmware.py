@@ -17,7 +17,7 @@ from mpc_cert.hil import BoardError, build_firmware, qemu, run_hil
 from mpc_cert.hil.firmware import SOURCES
 from mpc_cert.hil.prediction import Prediction
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.timing import time_code
 
 needs_qemu = pytest.mark.needs_tool("qemu-system-arm")

@@ -14,7 +14,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.hil import BoardError, Loop, run_hil
 from mpc_cert.hil.link import ATTEMPTS
 from mpc_cert.hil.protocol import END, Frame, Kind
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.status import Status
 from tests.hil.mock_board import MockBoard, becoming, cut_short, flipped_bit
 
 POINTS = 12

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import mpc_cert
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.status import Status
 
 CAR = Path(__file__).parents[2] / "examples" / "hybrid_mld" / "car_1norm.py"
 STEPS = 4

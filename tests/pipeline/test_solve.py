@@ -8,7 +8,7 @@ import pytest
 
 import mpc_cert
 from mpc_cert.errors import InputError
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.status import Status
 from tests.support import benchmark, is_right, reference_points
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import mpc_cert
 from mpc_cert import Model, between, implies, make_problem
-from mpc_cert.problem.status import Status
+from mpc_cert.solver.status import Status
 
 SHARE = {"double": 1e-5, "float": 1e-3}
 pytestmark = pytest.mark.parametrize("precision", SHARE)

@@ -8,10 +8,10 @@ import pytest
 
 from mpc_cert import reference
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.errors import InputError
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import SolverOptions
 from tests.support import MODELS, benchmark, is_right, paper_problem, reference_points
 
 solvers = pytest.mark.parametrize("solver", ["fast", "paper"])

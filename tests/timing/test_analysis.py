@@ -8,13 +8,13 @@ import pytest
 from click.testing import CliRunner
 
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.costs import Step, index_counts
-from mpc_cert.certify.host_solver import HostSolver
 from mpc_cert.cli.time import command
 from mpc_cert.codegen import generate, open_generated
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.problem import make_problem
-from mpc_cert.problem.options import SolverOptions
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.steps import Step, index_counts
 from mpc_cert.timing import analysis, build_object, time_code
 from mpc_cert.timing.binary import Runner, build_binary
 from mpc_cert.timing.paths import Weights

@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from mpc_cert.certify.costs import Step
 from mpc_cert.codegen import Generated
+from mpc_cert.solver.steps import Step
 from mpc_cert.timing.emulator import Emulator
 from mpc_cert.timing.image import load_image
+from mpc_cert.timing.markers import compile_probed, preprocessed, probed_source
 from mpc_cert.timing.paths import Paths, Weights
-from mpc_cert.timing.pricing import Pricer
-from mpc_cert.timing.probes import compile_probed, preprocessed, probed_source
 from mpc_cert.timing.reading import Ranges, read_skeleton
+from mpc_cert.timing.step_costs import Pricer
 from mpc_cert.timing.thumb import Unbounded
 
 SIZES = 5

@@ -1,0 +1,95 @@
+"""Measure the solver's real rounding against the bands that the certifier allows for it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.certify.kernel.engine import Engine
+from mpc_cert.certify.slices import slices_of
+from mpc_cert.errors import InputError
+from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.host import HostSolver, Trace
+from mpc_cert.solver.setup.tolerances import WIDEST_ROUNDING
+from mpc_cert.solver.steps import standard_measures
+
+_ITERATES = {"double": 60, "float": 400}  # double has a margin of 10 and more, and float has little
+_SAFETY = 1.5
+
+
+def measure_rounding(data: SolverData, thetas: Floats, iterations: Ints) -> float:
+    """The largest error in a row's level or a multiplier, as a share of its band, over iterates of these runs.
+
+    Some are taken at a scan, and some before a step, which may follow a removal.
+    """
+    solver, slices, rng = HostSolver(data), slices_of(data), np.random.default_rng(0)
+    thetas = as_seen(data, thetas)
+    chosen = rng.choice(len(thetas), _ITERATES[data.options.precision], p=iterations / iterations.sum())
+    which, points = slices.locate(thetas[chosen])
+    largest = 0.0
+    for piece in np.unique(which):
+        engine = Engine(data, slices, int(piece), standard_measures(data))
+        for run, point in zip(chosen[which == piece], points[which == piece], strict=True):
+            trace = solver.trace(thetas[run], int(iterations[run]))
+            if len(trace.size):
+                share = _error_at(data, engine, thetas[run], point, trace, int(rng.integers(len(trace.size))))
+                largest = max(largest, share)
+    return largest
+
+
+def _error_at(data: SolverData, engine: Engine, theta: Floats, point: Floats, trace: Trace, step: int) -> float:
+    """The largest error of one iterate, as a share of its band. `point` is theta in the engine's coordinates."""
+    geometry, binaries = data.geometry, len(data.geometry.pivot)
+    held, multipliers = trace.members[step, : trace.size[step]], trace.multipliers[step, : trace.size[step]]
+    rows = held // 2
+    seen = geometry.rows @ trace.x[step] - geometry.upper @ np.append(1.0, theta - data.centre)
+    # The solver holds a fixed binary by the limit that pushed it, and the kernel by the one that equals its value.
+    at_zero = seen[rows] < -geometry.width[rows.clip(max=binaries - 1)] / 2 if binaries else False
+    members = np.where(rows < binaries, 2 * rows + at_zero, held)
+    seen[rows] = np.where(members == held, multipliers, -multipliers)
+    past_force = float(_forces_of(data, theta, trace)[_ancestors(data, trace, step)].max())
+    exact, bands = engine.bands(
+        members, point, entering=int(trace.entering[step]), pull=float(trace.pull[step]), past_force=past_force
+    )
+    return float((np.abs(seen - exact)[bands > 0] / bands[bands > 0]).max(initial=0.0))
+
+
+def _forces_of(data: SolverData, theta: Floats, trace: Trace) -> Floats:
+    """For each iterate, the sum of the multipliers' changes since the cold start, which its rounding grows with."""
+    geometry, gain = data.geometry, np.repeat(data.tolerances.gain, 2)
+    if not len(gain):
+        return np.zeros(len(trace.size))
+    at_start = np.zeros(len(gain))
+    at_start[geometry.start] = geometry.start_multiplier @ np.append(1.0, theta - data.centre)
+    held = np.arange(trace.members.shape[1]) < trace.size[:, None]
+    changes = np.abs(trace.multipliers - at_start[trace.members]) - np.abs(at_start[trace.members])
+    pulls = np.abs(trace.pull) * gain[trace.entering]
+    return np.asarray((held * gain[trace.members] * changes).sum(axis=1) + gain @ np.abs(at_start) + pulls)
+
+
+def _ancestors(data: SolverData, trace: Trace, step: int) -> Ints:
+    """The iterates that one was built on, and itself: those of its node, and of the nodes above if it starts warm."""
+    depth, node = trace.depth[: step + 1], trace.node[: step + 1]
+    on_branch = node == node[-1]
+    for above in range(depth[-1] if data.options.solver == "fast" else 0):
+        on_branch |= node == node[depth == above][-1]
+    return np.flatnonzero(on_branch)
+
+
+def with_measured_guard(data: SolverData, thetas: Floats, iterations: Ints) -> tuple[SolverData, float | None]:
+    """Widen a default guard until it is well above the measured rounding. Also returns that, as a share of it."""
+    if data.tolerances.guard == 0:
+        return data, None
+    share = measure_rounding(data, thetas, iterations)
+    if data.options.guard is not None or _SAFETY * share <= 1:
+        return data, share
+    factor = 2.0 ** np.ceil(np.log2(_SAFETY * share))
+    if factor > WIDEST_ROUNDING[data.options.precision]:
+        raise InputError(
+            f"{data.options.precision} cannot carry this problem: its rounding is {share:.0f} times what its data "
+            "lead one to expect, so some rows are nearly dependent. Rescale or remove them, or set --guard"
+            + (", or use --precision double" if data.options.precision == "float" else "")
+        )
+    return replace(
+        data, tolerances=replace(data.tolerances, guard=float(factor * data.tolerances.guard))
+    ), share / factor

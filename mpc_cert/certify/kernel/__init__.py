@@ -1,0 +1,1 @@
+"""The certifier's inner loop in C, and the bridge to it."""

@@ -1,0 +1,125 @@
+"""The unit of work: certify some subtrees within a budget, and look for witnesses in what they yield.
+
+A job's result depends on the job alone, so any thread or cluster worker may run it, or run it again.
+"""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.certify.kernel.engine import Alarm, Engine, Output, Task
+from mpc_cert.certify.slices import Slices
+from mpc_cert.certify.tree import Kind, Tree
+from mpc_cert.certify.witness.search import Best, finished_runs, improved
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.steps import Prices
+
+_CANDIDATES = 256  # regions tried as witnesses, for each measure and job
+_FLOPS_PER_WORK = 35  # what the host solver does in the time of one unit of the kernel's work
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What all jobs of a run share. `key` tells runs apart."""
+
+    key: str
+    data: SolverData
+    slices: Slices
+    measures: Mapping[str, Prices]
+    samples: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """How to run a task. Finished subtrees of at most `grain` regions are merged.
+
+    The search for witnesses afterwards takes about `search_share` times as long as the task did.
+    """
+
+    best: Best
+    targets: Ints
+    sliver_targets: Ints
+    budget: int
+    may_add: bool
+    grain: int
+    search_share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`tree` has a root for each of the task's paths. `rest` has a path for each of its `open_nodes`."""
+
+    tree: Tree
+    rest: Task
+    open_nodes: Ints
+    best: Best
+    work: int
+    sliver_work: int
+
+
+class _Tools(threading.local):
+    key: tuple[str, int] | None = None
+    engine: Engine
+    solver: HostSolver
+
+
+_tools = _Tools()
+
+
+def run_job(setup: Setup, task: Task, order: Order, alarm: Alarm) -> Result:
+    if _tools.key != (setup.key, task.slice):
+        _tools.engine = Engine(setup.data, setup.slices, task.slice, setup.measures)
+        _tools.solver = HostSolver(setup.data, setup.measures)
+        _tools.key = (setup.key, task.slice)
+    output = _tools.engine.run(
+        task,
+        targets=order.targets,
+        sliver_targets=order.sliver_targets,
+        witness=int(order.best.counts[0]),
+        budget=order.budget,
+        may_add=order.may_add,
+        alarm=alarm,
+    )
+    roots = len(task.path_start) - 1
+    parent = np.where(output.parent < 0, -1 - output.parent, output.parent + roots)
+    grown = Tree(
+        parent=np.concatenate([np.full(roots, -1), parent]).astype(np.int32),
+        kind=np.concatenate([np.full(roots, Kind.GROUP, dtype=np.uint8), output.kind]),
+        planes=output.planes,
+        conditions=output.conditions,
+        points=output.points,
+        costs=output.costs,
+        flags=output.flags,
+    )
+    tree, moved = grown.compacted(grain=order.grain)
+    return Result(
+        tree=Tree.join([tree]),  # leaves the cached indices behind
+        rest=replace(
+            task, path_start=output.path_start, paths=output.paths, promising_halvings=output.promising_halvings
+        ),
+        open_nodes=moved[np.flatnonzero(grown.kind == Kind.OPEN)],
+        best=_find_witnesses(setup, task, output, order),
+        work=output.work,
+        sliver_work=output.sliver_work,
+    )
+
+
+def _find_witnesses(setup: Setup, task: Task, output: Output, order: Order) -> Best:
+    best = order.best
+    for measure in range(len(best.counts)):
+        higher = np.flatnonzero(output.costs[:, measure] > best.counts[measure])
+        higher = higher[np.argsort(-output.costs[higher, measure], kind="stable")]
+        # The very highest may exist only within the guard, so try some from all the way down as well.
+        spread = higher[_CANDIDATES :: 1 + len(higher) // _CANDIDATES]
+        thetas = setup.slices.thetas(task.slice, output.points[np.concatenate([higher[:_CANDIDATES], spread])])
+        best = best.including(*finished_runs(_tools.solver, setup.data, thetas))
+    flops = order.search_share * _FLOPS_PER_WORK * output.work
+    if flops == 0:
+        return best
+    worst = np.argsort(-output.costs[:, 0], kind="stable")[:_CANDIDATES]
+    suspects, rng = setup.slices.thetas(task.slice, output.points[worst]), np.random.default_rng(output.work)
+    return improved(_tools.solver, setup.data, best, (suspects, rng.permutation(setup.samples)), flops=flops, rng=rng)

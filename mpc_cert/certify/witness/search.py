@@ -1,0 +1,118 @@
+"""Witnesses: runs of the real solver, which show how much of a bound is attained."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.certify.kernel.engine import vertices_of
+from mpc_cert.certify.slices import Slices
+from mpc_cert.certify.tree import Tree
+from mpc_cert.certify.witness.climbing import breed, climb
+from mpc_cert.errors import ProofError
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.status import Status
+
+SEARCH_FLOPS = 2e8  # what one search may spend in the solver
+_LAST_REGIONS = 200
+_LEAST_FLOPS = 20_000  # what a trial costs in Python alone
+
+
+@dataclass(frozen=True, eq=False)
+class Best:
+    """For each measure, the highest count that the solver has been seen to take, and where."""
+
+    counts: Ints
+    thetas: Floats
+
+    def including(self, counts: Ints, thetas: Floats) -> "Best":
+        """With more runs, given as one row of counts for each theta."""
+        if not len(thetas):
+            return self
+        better = counts.max(axis=0) > self.counts
+        found = np.where(better[:, None], thetas[counts.argmax(axis=0)], self.thetas)
+        return Best(np.maximum(self.counts, counts.max(axis=0)), found)
+
+    def merged(self, other: "Best") -> "Best":
+        return self.including(np.diag(other.counts), other.thetas)
+
+
+def finished_runs(solver: HostSolver, data: SolverData, thetas: Floats) -> tuple[Ints, Floats]:
+    """The solver's costs at those of `thetas` that can serve as witnesses, and those thetas."""
+    parameters = data.problem.parameters
+    thetas = np.clip(thetas, parameters.lower, parameters.upper)
+    thetas = thetas[parameters.contains(thetas)]
+    runs = solver.solve(thetas)
+    finished = np.isin(runs.status, (Status.OPTIMAL, Status.INFEASIBLE))
+    return runs.costs[finished], thetas[finished]
+
+
+def first_witnesses(solver: HostSolver, data: SolverData, costs: Ints, samples: Floats) -> Best:
+    """A high first witness lets most regions pass without being refined."""
+    evaluations = int(min(max(SEARCH_FLOPS / costs[:, 2].max(), 100), costs[:, 0].max() ** 2 / 8 + 100))
+    best = Best(costs.max(axis=0), samples[costs.argmax(axis=0)])
+    return best.including(*_climbed(solver, data, samples, costs[:, 0], evaluations))
+
+
+def improved(
+    solver: HostSolver,
+    data: SolverData,
+    best: Best,
+    starts: Iterable[Floats],
+    *,
+    flops: float,
+    rng: np.random.Generator,
+) -> Best:
+    """Spend about `flops` on finding more iterations, from the witnesses so far and the first of each of `starts`."""
+    parameters, evaluations = data.problem.parameters, int(flops / max(int(best.counts[2]), _LEAST_FLOPS))
+    fresh = evaluations // 8
+    if fresh == 0:
+        return best
+    costs, thetas = finished_runs(solver, data, np.vstack([best.thetas, *(each[:fresh] for each in starts)]))
+    fittest = breed(partial(_iterations_at, solver), parameters, thetas, costs[:, 0], evaluations=6 * fresh, rng=rng)
+    return best.including(*finished_runs(solver, data, fittest[:3]))
+
+
+def last_witnesses(solver: HostSolver, data: SolverData, slices: Slices, tree: Tree, best: Best, gap: float) -> Best:
+    """Where a gap remains, one point of a region was not enough: try many in each of the worst, and climb.
+
+    A gap that is within the one asked for gets a tenth of the effort.
+    """
+    witness, bounds = max(int(best.counts[0]), 1), tree.costs[:, 0]
+    if gap == np.inf or not (bounds > witness).any():
+        return best
+    floor, effort = ((1 + gap) * witness, 1.0) if bounds.max() > (1 + gap) * witness else (witness, 0.1)
+    above = np.flatnonzero(bounds > floor)
+    above = above[np.argsort(-bounds[above], kind="stable")][: int(effort * _LAST_REGIONS)]
+    evaluations = int(effort * np.clip(10 * SEARCH_FLOPS / best.counts[2], 2 * _LAST_REGIONS, 20_000))
+    rng, thetas = np.random.default_rng(0), []
+    for node in tree.region_nodes[above]:
+        which, planes, _ = tree.splits_above(int(node))
+        vertices, _ = vertices_of(np.vstack([slices.facets[which], planes]))
+        weights = rng.exponential(size=(evaluations // len(above) * bool(len(vertices)), len(vertices))) ** 4
+        thetas.append(slices.thetas(which, weights @ vertices / weights.sum(axis=1, keepdims=True)))
+    costs, inside = finished_runs(solver, data, np.vstack(thetas))
+    if not len(inside):
+        return best
+    return best.including(costs, inside).including(*_climbed(solver, data, inside, costs[:, 0], evaluations))
+
+
+def _climbed(
+    solver: HostSolver, data: SolverData, starts: Floats, counts: Ints, evaluations: int
+) -> tuple[Ints, Floats]:
+    parameters, rng = data.problem.parameters, np.random.default_rng(0)
+    summits, _ = climb(partial(_iterations_at, solver), parameters, starts, counts, evaluations=evaluations, rng=rng)
+    return finished_runs(solver, data, summits)
+
+
+def _iterations_at(solver: HostSolver, thetas: Floats) -> Ints:
+    runs = solver.solve(thetas)
+    if (endless := runs.status == Status.BOUND_REACHED).any():
+        raise ProofError(
+            f"no bound was proved: at theta = {thetas[endless][0].tolist()} the solver has not finished after "
+            f"{runs.iterations[endless][0]} iterations"
+        )
+    return runs.iterations

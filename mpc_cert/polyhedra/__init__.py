@@ -1,0 +1,1 @@
+"""Linear programs with checked verdicts, and the geometry that is built on them."""

@@ -1,0 +1,122 @@
+"""The numbers that the solver runs on and that the certifier reasons about."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.problem.miqp import Problem
+from mpc_cert.solver.options import SolverOptions
+
+REAL_TYPES: dict[str, type[np.float32] | type[np.float64]] = {"double": np.float64, "float": np.float32}
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """x = origin + minimiser (1, t) + basis' u, with rows (x - origin) in [-width, 0] + upper (1, t).
+
+    t is theta less the centre of its box. The cost is |u|^2 / 2, less each starting row's multiplier times the change
+    in its level. Rows have about unit length in u. The binaries' bounds come first, in branching order, then the other
+    two-sided rows; `width` covers only those. embedded/solver/problem.h describes the remaining fields.
+    """
+
+    origin: Floats
+    basis: Floats
+    minimiser: Floats
+    start: Ints  # members: twice a row's index, plus one for its lower limit
+    start_multiplier: Floats
+    curvature: Floats  # added to the Hessian's diagonal, for the real variables
+    curvature_centre: Floats
+    curvature_loss: float  # as a share of the loss that is allowed
+    rows: Floats
+    upper: Floats
+    width: Floats
+    equalities: Floats  # over (x, t); only those with binaries, which rounding the answer may break
+    unit: Floats  # what one unit of each row as the user wrote it has become
+    lock: NDArray[np.uint64]
+    pivot: Floats
+    test: Floats
+    test_binary: Ints
+    test_verdict: Ints
+    optimal_outside: bool
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The binaries' indices in x, in branching order."""
+        return tuple(int(np.flatnonzero(row)[0]) for row in self.rows[: len(self.pivot)])
+
+    @property
+    def start_normals(self) -> Floats:
+        return np.asarray(self.rows[self.start // 2] * (1 - 2 * (self.start % 2))[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Tolerances:
+    """What the solver treats as zero, and the guard that the certifier puts around each comparison."""
+
+    guard: float
+    extra_guard: float  # the part of it beyond the precision's rounding, which conditioning does not magnify
+    refines: bool
+    size: Floats  # a row's level is a sum of terms of about size + gain * |u|
+    gain: Floats
+    distance: float  # a typical |u|
+    test_size: Floats
+    row: Floats
+    rounding: Floats
+    allowed: Floats  # the violation of each row that is still right
+    allowed_equality: Floats
+    allowed_original: Floats  # the same for the problem's own rows and equalities
+    cost_floor: float
+    tie_break: Floats
+    test: Floats
+    zero_pivot: float
+    sure_pivot: float
+    zero_length: float
+    cut_margin: float
+
+
+@dataclass(frozen=True, eq=False)
+class SolverData:
+    """A problem made ready for one solver. The same data always gives the same steps."""
+
+    problem: Problem
+    options: SolverOptions
+    geometry: Geometry
+    tolerances: Tolerances
+    snapshots: int
+
+    @property
+    def centre(self) -> Floats:
+        return centre_of(self.problem, self.options)
+
+
+def real_type(options: SolverOptions) -> type[np.float32] | type[np.float64]:
+    return REAL_TYPES[options.precision]
+
+
+def as_seen(data: SolverData, thetas: Floats) -> Floats:
+    """`thetas` once they are rounded to the solver's precision."""
+    return thetas.astype(real_type(data.options)).astype(np.float64)
+
+
+def centre_of(problem: Problem, options: SolverOptions) -> Floats:
+    """The middle of the parameter box, at a point that the solver's precision holds exactly."""
+    parameters = problem.parameters
+    return ((parameters.lower + parameters.upper) / 2).astype(real_type(options)).astype(np.float64)
+
+
+def radius_of(problem: Problem, options: SolverOptions) -> Floats:
+    """How far each parameter can be from `centre_of`."""
+    centre = centre_of(problem, options)
+    return np.maximum(problem.parameters.upper - centre, centre - problem.parameters.lower)
+
+
+def centred(constant: Floats, slope: Floats, centre: Floats) -> Floats:
+    """constant + slope theta, as rows over (1, theta - centre)."""
+    return np.column_stack([constant + slope @ centre, slope])
+
+
+def stagger(count: int) -> Floats:
+    """Numbers in [0, 1) that lie as far apart as they can, whichever few are compared."""
+    return np.asarray(np.arange(1, count + 1) * (np.sqrt(5.0) - 1) / 2 % 1.0)

@@ -1,0 +1,115 @@
+"""The embedded solver's own source, run on the host for any problem without generating code."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from cffi import FFI
+
+from mpc_cert import native
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.solver.data import SolverData, real_type
+from mpc_cert.solver.steps import Prices, price_table, standard_measures
+from mpc_cert.solver.tables import tables_of
+
+_HOST, _SOLVER = native.EMBEDDED / "host", native.EMBEDDED / "solver"
+MAX_SNAPSHOTS = 4
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One row for each point; `costs` has one column for each measure."""
+
+    status: Ints
+    costs: Ints
+    objective: Floats
+    x: Floats
+
+    @property
+    def iterations(self) -> Ints:
+        return self.costs[:, 0]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Where a solve stood before each scan and each step, one in each row. Entries past a row's `size` are zero."""
+
+    entering: Ints  # -1 at a scan
+    pull: Floats
+    depth: Ints
+    node: Ints
+    size: Ints
+    members: Ints
+    multipliers: Floats
+    x: Floats  # less the origin
+
+
+class HostSolver:
+    """Not for use by two threads at once: it has one workspace."""
+
+    def __init__(
+        self,
+        data: SolverData,
+        measures: Mapping[str, Prices] | None = None,
+        *,
+        max_iterations: int = 1_000_000,
+    ) -> None:
+        tables = tables_of(data, max_iterations=max_iterations)
+        largest = max(tables.sizes[name] for name in ("n_x", "n_theta", "n_moves"))
+        self._ffi, self._library = ffi, _ = _load(data.options.precision, max(64, 1 << (largest - 1).bit_length()))
+        self._real, self._size = real_type(data.options), data.problem.size
+        self._problem = ffi.new("mpc_problem *", {**tables.sizes, **tables.switches})
+        for name, value in tables.reals.items():
+            setattr(self._problem, name, float(value))
+        for name, array in tables.arrays.items():
+            owner, _, field = name.rpartition(".")
+            setattr(getattr(self._problem, owner) if owner else self._problem, field, self._pointer(array))
+        first, table = price_table(data, measures or standard_measures(data))
+        self._arrays = (tables.arrays, first.astype(np.int32), table)  # C holds pointers into these
+        self._prices = ffi.new("host_prices *", [table.shape[1], self._pointer(self._arrays[1]), self._pointer(table)])
+        self._work = ffi.new("mpc_workspace *")
+
+    def solve(self, thetas: Floats) -> Runs:
+        points = np.ascontiguousarray(thetas, dtype=self._real)
+        count = len(points)
+        status = np.zeros(count, dtype=np.int32)
+        costs = np.zeros((count, self._prices.n_measures), dtype=np.int64)
+        objective, x = np.zeros(count, dtype=self._real), np.zeros((count, self._size), dtype=self._real)
+        arrays = (self._pointer(array) for array in (points, status, costs, objective, x))
+        self._library.host_solve(self._problem, self._prices, self._work, count, *arrays)
+        return Runs(status.astype(np.int64), costs, objective.astype(np.float64), x.astype(np.float64))
+
+    def trace(self, theta: Floats, iterations: int) -> Trace:
+        """Follow a solve that takes so many iterations."""
+        problem, point = self._problem, np.ascontiguousarray(theta, dtype=self._real)
+        free = problem.n_free
+        records = np.zeros(
+            (iterations * (2 + problem.n_binaries * (not problem.warm)) + problem.n_binaries, 5 + 2 * free + self._size)
+        )
+        count = self._library.host_trace(
+            problem, self._work, self._pointer(point), len(records), self._pointer(records)
+        )
+        head, members, multipliers, x = np.split(records[:count], [5, 5 + free, 5 + 2 * free], axis=1)
+        entering, depth, node, size = np.delete(head, 1, axis=1).T.astype(np.int64)
+        return Trace(entering, head[:, 1], depth, node, size, members.astype(np.int64), multipliers, x)
+
+    def _pointer(self, array: Any) -> Any:
+        return self._ffi.cast("void *", array.ctypes.data)
+
+
+@cache
+def _load(precision: str, room: int) -> tuple[FFI, Any]:
+    flags = [f"-I{_HOST}", f"-DMPC_HOST_ROOM={room}", f"-DMPC_SINGLE_PRECISION={int(precision == 'float')}"]
+    sources = [*sorted(_HOST.glob("*.h")), *sorted(_SOLVER.glob("*.[ch]"))]
+    library = native.cached_library([_HOST / "host.c"], sources, flags)
+    rooms = dict.fromkeys(("N_X", "ROOM_FREE", "ROOM_THETA", "ROOM_BINARIES"), room)
+    rooms |= {"ROOM_ROWS": 32768, "ROOM_RANGES": 32768, "SNAPSHOTS": MAX_SNAPSHOTS}
+    headers = (_SOLVER / "workspace.h", _SOLVER / "problem.h", _HOST / "host.h")
+    declarations = re.sub(r"(?m)^#.*$", "", "".join(path.read_text(encoding="utf-8") for path in headers))
+    ffi = FFI()
+    ffi.cdef(f"typedef {precision} mpc_real;\n" + "".join(f"#define MPC_{name} {n}\n" for name, n in rooms.items()))
+    ffi.cdef(declarations)
+    return ffi, ffi.dlopen(str(library))

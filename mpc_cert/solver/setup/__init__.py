@@ -1,0 +1,1 @@
+"""From a problem to solver data. Each stage imports only those before it; pyproject.toml lists their order."""

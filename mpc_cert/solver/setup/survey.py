@@ -1,0 +1,142 @@
+"""Find optimal plans on a sample of the parameter set. They give the sizes that accuracy is measured by."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from mpc_cert.arrays import Floats
+from mpc_cert.problem.miqp import Problem
+from mpc_cert.solver.data import Geometry, SolverData, centre_of, centred
+from mpc_cert.solver.host import MAX_SNAPSHOTS, HostSolver
+from mpc_cert.solver.options import Precision, SolverOptions
+from mpc_cert.solver.setup.accuracy import Accuracy
+from mpc_cert.solver.setup.conditioning import Curvature, default_curvature, origin_of
+from mpc_cert.solver.setup.feasible_set import FeasibleSet
+from mpc_cert.solver.setup.geometry import Reduction
+from mpc_cert.solver.setup.rows import Rows
+from mpc_cert.solver.setup.tolerances import choose_tolerances
+from mpc_cert.solver.status import Status
+
+TRIAL_ITERATIONS = 5000
+_SNAPSHOT_REALS = 1800  # the RAM that may go to saved factorisations, beyond the first
+_SAMPLES, _FEWEST = 256, 16
+_FLOPS, _MOST_ROUNDS = 2e7, 8  # the flops are for each round
+_ALIKE = 100.0  # allowed losses
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`reduction` is that of the fast solver, and `accuracy` that of double."""
+
+    reduction: Reduction
+    accuracy: Accuracy
+
+
+def accuracy_of(problem: Problem, precision: Precision) -> Accuracy:
+    """The result depends on the problem and the precision alone."""
+    return replace(survey_of(problem).accuracy, precision=precision)
+
+
+@lru_cache(maxsize=2)
+def survey_of(problem: Problem) -> Survey:
+    """A first round goes by the rows' own numbers, and may be far off. Each next one is set up for the last's plans.
+
+    It ends when a round bears out the one before, which the second mostly does.
+    """
+    options, parameters, rng = SolverOptions(), problem.parameters, np.random.default_rng(0)
+    reduction = Reduction(problem, "fast")
+    accuracy = Accuracy(problem, "double", np.zeros((0, parameters.size)), np.zeros((0, problem.size)))
+    thetas = parameters.sample(_SAMPLES, rng)
+    corners = _corners(problem, len(thetas[::8]), rng)
+    thetas[::8] = np.where(parameters.contains(corners)[:, None], corners, thetas[::8])
+    rare = thetas[:0]
+    for done in range(_MOST_ROUNDS):
+        solver = HostSolver(assemble(reduction, options, accuracy), max_iterations=TRIAL_ITERATIONS)
+        thetas = thetas[: max(_FEWEST, int(_FLOPS / solver.solve(thetas[:4]).costs[:, 2].mean()))]
+        points = np.vstack([thetas, _toward_the_cheapest(accuracy, thetas[: len(thetas) // 3], rng)])
+        before, accuracy = accuracy, _plans_at(problem, solver, np.vstack([points, rare]))
+        if done and _bears_out(accuracy, before):
+            break
+        if not done and len(rare := _where_unseen_modes_are_feasible(accuracy, rng)[: len(thetas) // 3]):
+            more = _plans_at(problem, solver, rare)
+            accuracy = Accuracy(
+                problem, "double", np.vstack([accuracy.thetas, more.thetas]), np.vstack([accuracy.plans, more.plans])
+            )
+    return Survey(reduction, accuracy)
+
+
+def assemble(
+    reduction: Reduction, options: SolverOptions, accuracy: Accuracy, curvature: Curvature | None = None
+) -> SolverData:
+    curvature = curvature or default_curvature(accuracy)
+    penalty = reduction.default_penalty(accuracy) if options.penalty is None else options.penalty
+    geometry = reduction.geometry(options, penalty, origin_of(accuracy), curvature)
+    tolerances = choose_tolerances(options, geometry, accuracy)
+    return SolverData(reduction.problem, options, geometry, tolerances, _snapshots(geometry, options))
+
+
+def _plans_at(problem: Problem, solver: HostSolver, thetas: Floats) -> Accuracy:
+    runs = solver.solve(thetas)
+    # A search that was cut short still shows where plans lie.
+    found = (runs.status == Status.OPTIMAL) | (runs.status == Status.BOUND_REACHED) & runs.x.any(axis=1)
+    return Accuracy(problem, "double", thetas[found], runs.x[found])
+
+
+def _bears_out(now: Accuracy, before: Accuracy) -> bool:
+    """Whether nearly all plans cost about what they did. A few lie at the edge of a mode, and may differ."""
+    new, old = np.nonzero((now.thetas[:, None] == before.thetas[None, :]).all(axis=2))
+    thetas, plans = now.thetas[new], now.plans[new]
+    differs = np.abs(now.loss(thetas, before.plans[old], plans)) > _ALIKE * now.allowed_loss(thetas, plans)
+    return bool(differs.sum() <= len(differs) / 10)
+
+
+def _corners(problem: Problem, count: int, rng: np.random.Generator) -> Floats:
+    """First those that move some limit or price furthest, then any."""
+    parameters = problem.parameters
+    slopes = np.unique(np.sign(np.vstack([problem.W, problem.W_eq, problem.f_theta])), axis=0)
+    slopes = slopes[np.argsort(-np.count_nonzero(slopes, axis=1), kind="stable")][: count // 2]
+    signs = rng.choice([-1.0, 1.0], (count, parameters.size))
+    signs[0 : 2 * len(slopes) : 2] += 2 * slopes
+    signs[1 : 2 * len(slopes) : 2] -= 2 * slopes
+    return np.where(signs < 0, parameters.lower, parameters.upper)
+
+
+def _where_unseen_modes_are_feasible(accuracy: Accuracy, rng: np.random.Generator) -> Floats:
+    """Samples miss a small feasible set, or a small part of it in which a binary can take its other value."""
+    problem, parameters = accuracy.problem, accuracy.problem.parameters
+    unseen = [(each, value) for each in problem.binary for value in (0, 1) if value not in accuracy.plans[:, each]]
+    if not parameters.size or (len(accuracy.plans) >= _FEWEST and not unseen):
+        return accuracy.thetas[:0]
+    centre, width = centre_of(problem, SolverOptions()), parameters.upper - parameters.lower
+    rows = Rows(problem.A, centred(problem.b, problem.W, centre))
+    equalities = Rows(problem.A_eq, centred(problem.b_eq, problem.W_eq, centre))
+    lp, found = FeasibleSet(rows, equalities, problem.binary, parameters, centre, np.zeros(len(rows))).lp, []
+    for mode in [None, *unseen[:_FEWEST]]:
+        direction = np.append(np.zeros(problem.size), rng.normal(size=len(width)) / np.where(width > 0, width, 1.0))
+        with lp.fixing(*mode) if mode else nullcontext():
+            one, other = (lp.maximize(sign * direction).point for sign in (1, -1))
+        if one is not None and other is not None:
+            found += [(one + share * (other - one))[problem.size :] + centre for share in (0.2, 0.8)]
+    thetas = np.reshape(found, (-1, parameters.size)).clip(parameters.lower, parameters.upper)
+    thetas[:, list(parameters.binary)] = thetas[:, list(parameters.binary)].round()
+    return np.asarray(thetas[parameters.contains(thetas)])
+
+
+def _toward_the_cheapest(accuracy: Accuracy, thetas: Floats, rng: np.random.Generator) -> Floats:
+    """A controller spends its life among the cheap plans, however small a part of the set they fill."""
+    if not len(accuracy.plans):
+        return thetas[:0]
+    parameters = accuracy.problem.parameters
+    cheapest = accuracy.thetas[accuracy.stakes.argmin()]
+    nearer = cheapest + rng.uniform(0.1, 1.0, (len(thetas), 1)) * (thetas - cheapest)
+    nearer[:, list(parameters.binary)] = cheapest[list(parameters.binary)]
+    return np.asarray(nearer[parameters.contains(nearer)])
+
+
+def _snapshots(geometry: Geometry, options: SolverOptions) -> int:
+    free = len(geometry.basis)
+    reals = geometry.basis.size + free * (free + 1) // 2
+    fit = min(_SNAPSHOT_REALS // max(reals, 1), len(geometry.pivot), MAX_SNAPSHOTS)
+    return max(fit, 1) if options.solver == "fast" else 1

@@ -1,0 +1,236 @@
+"""Price the solver's steps: run its skeleton along the binary's legs, down every side of every unknown branch."""
+
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpc_cert.arrays import Ints
+from mpc_cert.solver.steps import Step
+from mpc_cert.timing import skeleton as sk
+from mpc_cert.timing.paths import ENTRY, EXIT, Cost, Legs
+from mpc_cert.timing.thumb import Unbounded
+from mpc_cert.timing.values import Known, Value, common, field_of, may_overlap
+
+_MAX_TRIPS = 40_000  # more than the solver can have rows
+_MAX_ROUNDS = 100
+
+
+class _State(NamedTuple):
+    """`site` is the last probe passed. `charge` pays for the open account, and `payer` for an open loop's trip."""
+
+    site: int
+    known: Known
+    charge: tuple[Step, Value] | None = None
+    payer: Step | None = None
+
+
+_States = dict[_State, Cost]  # the most that it costs to get to each
+_Moves = Iterable[tuple[_State, Cost]]
+
+
+class Pricer:
+    """Prices such that no run costs more than the sum of its steps' prices, with a column for each measure.
+
+    Each leg of a run is paid once: by the step of the innermost account, or, if an open loop lies further in than
+    that, by a step of the same trip.
+    """
+
+    def __init__(self, legs: Legs, counts: Mapping[Step, int], n_measures: int) -> None:
+        self._legs, self._free = legs, (0,) * n_measures
+        self._prices = {step: np.zeros((count, n_measures), dtype=np.int64) for step, count in counts.items()}
+        self._trips: dict[tuple[sk.Loop, Step], Cost] = {}
+        self._memory: dict[tuple[Hashable, _State], _States] = {}
+        self._results: Mapping[str, int] = {}
+        self._open_loops = 0
+        self._rules: dict[type, Callable[[Any, _State], _Moves]] = {
+            sk.Assign: self._assign,
+            sk.Split: self._split,
+            sk.Load: self._load,
+            sk.Store: self._store,
+            sk.Probe: self._probe,
+            sk.Charge: self._charge,
+            sk.Call: self._call,
+            sk.Account: self._apart,
+            sk.Loop: self._apart,
+        }
+
+    def prices(self, solve: sk.Function, *, results: Mapping[str, int] | None = None) -> dict[Step, Ints]:
+        """`results` gives what some of the functions that `solve` itself calls are taken to return."""
+        self._results = results or {}
+        self._prices[Step.CALL][:] = 0
+        own = set(sk.walk(solve.body))
+        self._memory = {key: ends for key, ends in self._memory.items() if key[0] not in own}
+        start = _State(ENTRY, Known({name: (f"*{name}",) for name in solve.parameters}))
+        ends = self._run((*solve.body, sk.Probe(number=EXIT)), {start: self._free})
+        if not ends:
+            raise Unbounded("no path through the source matches the binary")
+        prices = {step: table.copy() for step, table in self._prices.items()}
+        prices[Step.CALL] += np.max(list(ends.values()), axis=0)
+        for (_, step), cost in self._trips.items():
+            prices[step] += cost
+        return prices
+
+    def _run(self, block: sk.Block, states: _States) -> _States:
+        for statement in block:
+            if not states:
+                break
+            if rule := self._rules.get(type(statement)):
+                states = _worst(
+                    (after, cost if more is self._free else tuple(map(operator.add, cost, more)))
+                    for state, cost in states.items()
+                    for after, more in rule(statement, state)
+                )
+            elif isinstance(statement, sk.Scope):
+                ends, gone = self._run(statement.blocks[0], states), statement.declared
+                states = _worst((_knowing(end, end.known.without(gone)), cost) for end, cost in ends.items())
+            else:
+                sides = _sides(statement, states) if statement.inputs else [states] * len(statement.blocks)
+                states = _worst(move for ends in map(self._run, statement.blocks, sides) for move in ends.items())
+        return states
+
+    def _assign(self, assign: sk.Assign, state: _State) -> _Moves:
+        return [(_setting(state, assign.target, assign.inputs[0].value(state.known)), self._free)]
+
+    def _split(self, split: sk.Split, state: _State) -> _Moves:
+        if split.target in state.known:
+            return [(state, self._free)]
+        return [(_setting(state, split.target, case), self._free) for case in split.cases]
+
+    def _load(self, load: sk.Load, state: _State) -> _Moves:
+        place: Any = load.inputs[0].value(state.known)
+        if place in state.known or load.cases is None:
+            return [(_setting(state, load.target, state.known.get(place)), self._free)]
+        return [(_setting(_setting(state, place, case), load.target, case), self._free) for case in load.cases]
+
+    def _store(self, store: sk.Store, state: _State) -> _Moves:
+        place: Any = store.inputs[0].value(state.known)
+        stale = [key for key in state.known.places() if field_of(key) == store.field and may_overlap(key, place or ())]
+        after = _knowing(state, state.known.without(stale))
+        return [(_setting(after, place, store.inputs[1].value(state.known)), self._free)]
+
+    def _probe(self, probe: sk.Probe, state: _State) -> _Moves:
+        """A path that the binary lacks ends here: the compiler has shown that no run takes it."""
+        return [(_State(site, *state[1:]), cost) for site, cost in self._legs.get((state.site, probe.number), ())]
+
+    def _charge(self, charge: sk.Charge, state: _State) -> _Moves:
+        if charge.step is Step.NODE and not self._open_loops:
+            return [(state, self._free)]  # the root's extra work is left to the call, lest every node pay for it
+        payer = charge.step if state.payer is None and len(self._prices[charge.step]) == 1 else state.payer
+        return [(state._replace(charge=(charge.step, charge.inputs[0].value(state.known)), payer=payer), self._free)]
+
+    def _call(self, call: sk.Call, state: _State) -> _Moves:
+        function = call.function
+        given = state.known.where(lambda key: type(key) is tuple and field_of(key) in call.fields)
+        kept = state.known.without(given)
+        for name, argument in zip(function.parameters, call.inputs, strict=True):
+            given = given.having(name, argument.value(state.known))
+        start = _State(state.site, given)
+        if (function.name, start) not in self._memory:
+            self._memory[function.name, start] = _worst(
+                (_knowing(end, end.known.places().having(sk.RESULT, end.known.get(sk.RESULT))), cost)
+                for end, cost in self._run(function.body, {start: self._free}).items()
+            )
+        for end, cost in self._memory[function.name, start].items():
+            result = self._results.get(function.name, end.known.get(sk.RESULT))
+            yield _setting(_resumed(state, end, kept | end.known.places()), call.target, result), cost
+
+    def _apart(self, part: sk.Account | sk.Loop, state: _State) -> _Moves:
+        """Run a part once for each state of what it uses. Fields that it split into cases are unknown again after."""
+        given = state.known.where(lambda key: key in part.names if type(key) is str else field_of(key) in part.fields)
+        kept, start = state.known.without(given), _State(state.site, given)
+        if (part, start) not in self._memory:
+            follow: Any = self._account if isinstance(part, sk.Account) else self._open if part.open else self._counted
+            self._memory[part, start] = _worst(
+                (_knowing(end, end.known.where(lambda key: type(key) is str or key in given)), cost)
+                for end, cost in follow(part, start)
+            )
+        return [(_resumed(state, end, kept | end.known), cost) for end, cost in self._memory[part, start].items()]
+
+    def _account(self, account: sk.Account, start: _State) -> _Moves:
+        for end, cost in self._run(account.blocks[0], {start: self._free}).items():
+            if end.charge is None:
+                yield end, cost
+                continue
+            step, index = end.charge
+            prices = self._prices[step]
+            if isinstance(index, int) and len(prices):  # a problem without rows has no steps that go by row
+                if not 0 <= index < len(prices):
+                    raise Unbounded(f"the step {step.name} has no index {index}")
+                prices = prices[index]
+            np.maximum(prices, cost, out=prices)
+            yield end._replace(charge=None), self._free
+
+    def _counted(self, loop: sk.Loop, start: _State) -> _Moves:
+        states = {start: self._free}
+        for _ in range(_MAX_TRIPS):
+            staying, leaving = _sides(loop, self._run(loop.blocks[0], states))
+            yield from leaving.items()
+            if not (states := _joined(self._run(loop.blocks[1], staying))):
+                return
+        raise Unbounded("a loop's length depends on theta in a way that is not known")
+
+    def _open(self, loop: sk.Loop, start: _State) -> _Moves:
+        """A trip without a step hands its cost on to the next trip, or to whoever pays for what follows the loop."""
+        seen: _States = {}
+        arriving: _Moves = [(start, self._free)]
+        self._open_loops += 1
+        for _ in range(_MAX_ROUNDS):
+            heads = ((_State(end.site, end.known.without(end.known.places())), cost) for end, cost in arriving)
+            before, seen = seen, _worst([*seen.items(), *heads])
+            if not (states := {state: cost for state, cost in seen.items() if before.get(state) != cost}):
+                self._open_loops -= 1
+                return
+            staying, leaving = _sides(loop, self._run(loop.blocks[0], states))
+            yield from leaving.items()
+            ends = self._run(loop.blocks[1], staying)
+            for end, cost in ends.items():
+                if end.payer is not None:
+                    self._trips[loop, end.payer] = tuple(map(max, cost, self._trips.get((loop, end.payer), cost)))
+            arriving = [(end, cost if end.payer is None else self._free) for end, cost in ends.items()]
+        raise Unbounded("a loop can go round without taking a step")
+
+
+def _worst(moves: _Moves) -> _States:
+    states: _States = {}
+    for state, cost in moves:
+        if (other := states.setdefault(state, cost)) is not cost:
+            states[state] = tuple(map(max, cost, other))
+    return states
+
+
+def _sides(statement: sk.Statement, states: _States) -> list[_States]:
+    """The states in which the condition may hold, and those in which it may fail."""
+    holding, failing = {}, {}
+    for state, cost in states.items():
+        value = statement.inputs[0].value(state.known)
+        if value != 0:
+            holding[state] = cost
+        if value == 0 or not isinstance(value, int):
+            failing[state] = cost
+    return [holding, failing]
+
+
+def _joined(states: _States) -> _States:
+    """Forget the variables that differ, such as the best row so far, so that paths do not multiply with each trip."""
+    if len(states) < 2:
+        return states
+    groups = defaultdict(list)
+    for state in states:
+        groups[state.known.places()].append(state.known)
+    shared = {places: common(group) for places, group in groups.items()}
+    return _worst((_knowing(state, shared[state.known.places()]), cost) for state, cost in states.items())
+
+
+def _knowing(state: _State, known: Known) -> _State:
+    return _State(state.site, known, state.charge, state.payer)
+
+
+def _setting(state: _State, key: Any, value: Value) -> _State:
+    return state if key is None else _knowing(state, state.known.having(key, value))
+
+
+def _resumed(state: _State, end: _State, known: Mapping[Any, Value]) -> _State:
+    return _State(end.site, Known(known), state.charge, end.payer if state.payer is None else state.payer)
