@@ -20,9 +20,10 @@ from mpc_cert.arrays import Ints
 from mpc_cert.certify import Certificate, prepare, prove
 from mpc_cert.certify.kernel.engine import Engine, Task
 from mpc_cert.problem import Problem
+from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.steps import standard_measures
 
 SIDE = 100
 GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, SIDE)] * 2), axis=-1).reshape(-1, 2)
@@ -43,7 +44,7 @@ class Trial:
         return Trial(paper, exact, HostSolver(data).solve(GRID).costs)
 
     def slack(self, certificate: Certificate) -> Ints:
-        return certificate.bound_at(GRID) - self.costs[:, 0]
+        return certificate.bound_at(GRID) - self.costs[:, ITERATIONS]
 
     def points_below(self) -> int:
         return int(((self.slack(self.paper) < 0) | (self.slack(self.exact) < 0)).sum())
@@ -80,7 +81,7 @@ def seconds_of(call: Callable[..., object], *arguments: object) -> float:
 
 
 def draw(trial: Trial, path: Path) -> None:
-    certificate, counts = trial.paper, trial.costs[:, 0]
+    certificate, counts = trial.paper, trial.costs[:, ITERATIONS]
     polygons, bounds = [], []
     for region in map(certificate.region, range(certificate.n_regions)):
         corners = certificate.slices.thetas(region.slice, region.vertices()[0])
@@ -119,7 +120,7 @@ def print_table(trials: list[Trial]) -> int:
         refuted += below + against
         print_row(
             f"`{paper.problem.name}`",
-            *(f"{paper.n_regions:,}", f"{paper.seconds:.3f}", paper.bound(), trial.costs[:, 0].max()),
+            *(f"{paper.n_regions:,}", f"{paper.seconds:.3f}", paper.bound(), trial.costs[:, ITERATIONS].max()),
             *(below, against, f"{np.mean(trial.slack(paper) == 0):.2%}"),
             *(f"{exact.seconds:.3f}", exact.bound(), exact.witnesses["iterations"].count),
             f"{np.mean(trial.slack(exact) == 0):.2%}",

@@ -19,9 +19,14 @@ _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries these folders inside the package; a checkout has them beside it.
 _DATA = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
 EMBEDDED = _DATA / "embedded"
+SOLVER = EMBEDDED / "solver"
 TEMPLATES = _DATA / "templates"
 
 _LIBRARY_SUFFIX = ".dll" if sys.platform == "win32" else ".so"
+
+
+def c_files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("[!.]*") if path.suffix in (".c", ".h", ".def"))
 
 
 def host_compiler() -> list[str]:

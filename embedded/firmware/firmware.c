@@ -24,7 +24,7 @@ typedef struct {
 } Run;
 
 static uint8_t request[FRAME_HEAD + THETA_BYTES + FRAME_TAIL];
-static LOWER(real) theta[UPPER(ROOM_THETA)];
+static LOWER(real) theta[UPPER(ROOM_THETA)]; /* the name that every release's header has */
 static LOWER(workspace) workspace;
 static LOWER(result) result;
 

@@ -18,7 +18,7 @@ enum {
 };
 
 typedef struct {
-    fmi2Real theta[UPPER(ROOM_THETA)];
+    fmi2Real theta[UPPER(ROOM_THETA)]; /* the name that every release's header has */
 } Inputs;
 
 typedef struct {

@@ -5,6 +5,7 @@
 
 static void charge(int kind, int index);
 #define MPC_CHARGE(kind, index) charge(kind, index)
+#define MPC_PROBLEM_STORAGE static _Thread_local /* each thread sets it before a call */
 
 #include "../solver/solver.c"
 #include "host.h"
@@ -50,7 +51,12 @@ static void charge(int kind, int index)
     }
 }
 
-int64_t host_trace(const mpc_problem *data, mpc_workspace *work, const mpc_real *theta, int64_t room, double *records)
+int64_t host_workspace_bytes(void)
+{
+    return sizeof(mpc_workspace);
+}
+
+int64_t host_trace(const mpc_problem *data, void *work, const mpc_real *theta, int64_t room, double *records)
 {
     mpc_result result;
     problem = *data;
@@ -62,7 +68,7 @@ int64_t host_trace(const mpc_problem *data, mpc_workspace *work, const mpc_real 
     return room - trace.room;
 }
 
-void host_solve(const mpc_problem *data, const host_prices *price_list, mpc_workspace *work, int64_t count,
+void host_solve(const mpc_problem *data, const host_prices *price_list, void *work, int64_t count,
                 const mpc_real *thetas, int32_t *status, int64_t *costs, mpc_real *objective, mpc_real *x)
 {
     mpc_result result;

@@ -6,11 +6,13 @@ typedef struct {
     const int64_t *table;
 } host_prices;
 
+int64_t host_workspace_bytes(void);
+
 /* Solve at one point, and write a record before each scan and each step, up to `room` of them. Returns their number.
  * A record has the entering member or -1, its multiplier, the depth, the node's number, the size of the working set,
  * n_free members, n_free multipliers, and x. */
-int64_t host_trace(const mpc_problem *data, mpc_workspace *work, const mpc_real *theta, int64_t room, double *records);
+int64_t host_trace(const mpc_problem *data, void *work, const mpc_real *theta, int64_t room, double *records);
 
 /* Solve at `count` points, and add each one's steps to its row of `costs`. */
-void host_solve(const mpc_problem *data, const host_prices *price_list, mpc_workspace *work, int64_t count,
+void host_solve(const mpc_problem *data, const host_prices *price_list, void *work, int64_t count,
                 const mpc_real *thetas, int32_t *status, int64_t *costs, mpc_real *objective, mpc_real *x);

@@ -2,6 +2,8 @@
 #ifndef MPC_COMPILER_H
 #define MPC_COMPILER_H
 
+#include "config.h"
+
 #include <float.h>
 #ifndef __GNUC__
 #include <math.h>

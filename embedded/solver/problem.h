@@ -4,6 +4,9 @@
 #ifndef MPC_PROBLEM_H
 #define MPC_PROBLEM_H
 
+#include "config.h"
+#include MPC_SEARCH_TYPES
+
 typedef struct {
     mpc_real value;
     uint32_t column;
@@ -22,14 +25,12 @@ typedef struct {
     int32_t n_ranges;   /* the first n_ranges rows have a lower limit too */
     int32_t n_rows;
     int32_t n_start; /* the rows that a cold start holds */
-    int32_t n_tests;
     int32_t n_facets;
     int32_t n_binary_theta;
     int32_t n_originals;
     int32_t n_moves;
-    int32_t n_snapshots;
     uint32_t max_iterations;
-    bool warm;            /* false gives Algorithm 1 of Shoja, Arnstrom and Axehill (2022) */
+    bool prunes_early;    /* the cost meets the cutoff after each row that enters, and not only at the end */
     bool refines;         /* the problem needs iterative refinement in this precision */
     bool bounds_only;     /* every row has one term */
     bool shifted;         /* the origin is not zero */
@@ -49,17 +50,14 @@ typedef struct {
     const mpc_real *rounding;  /* how far arithmetic alone may move a row's level */
     const mpc_real *leeway;    /* how far past its tolerance a row is still right; none for the binaries' bounds */
     const mpc_real *tie_break; /* added to a multiplier in the ratio test's comparisons */
-    const uint64_t *literal;   /* for each binary, the bits of its two values; only 32 binaries have any */
+    const uint64_t *literal;   /* for each binary, the bits of its two values; the later binaries have none */
     const uint64_t *lock;      /* the literals that turn a row into an equality */
-    const mpc_real *pivot;     /* a relaxed binary above it tries 1 first */
-    const mpc_real *test;      /* affine; its sign picks one of two verdicts */
-    const uint16_t *test_binary;
-    const uint8_t *test_verdict;
     mpc_real zero_pivot;
     mpc_real sure_pivot; /* between the two, a rate counts only if it is above what the factors make of rounding */
     mpc_real zero_curvature;
     mpc_real cut_margin;
     mpc_real suboptimality;
+    mpc_search_tables search;
 
     const mpc_real *centre;
     const mpc_real *theta_min;

@@ -2,8 +2,10 @@
 #ifndef MPC_SELF_TEST_H
 #define MPC_SELF_TEST_H
 
+#include "solver.h"
+
 typedef struct {
-    mpc_real theta[MPC_ROOM_THETA];
+    mpc_real theta[MPC_MAX_PARAMETERS];
     mpc_real objective;
     uint32_t iterations;
     uint32_t nodes;

@@ -1,6 +1,7 @@
-#include "mpc.h"
-#include "mpc_data.h"
-#include "search.h"
+#include "solver.h"
+
+#include "active_set/binaries.h"
+#include MPC_SEARCH
 
 /* The entry point: reading theta and reporting the result. */
 
@@ -29,14 +30,9 @@ static void load_parameters(mpc_workspace *work, const mpc_real *theta)
             work->lower[row] = (limit - problem.width[row]) - problem.tolerance[row];
         }
     }
-    work->factors = &work->storage[problem.n_snapshots];
-    for (int32_t slot = 0; slot < problem.n_snapshots; slot++) {
-        work->snapshot[slot] = &work->storage[slot];
-    }
     work->cutoff = REAL_MAX;
     work->now.cost = ZERO;
     work->depth = 0u;
-    work->n_pending = 0u;
     work->stalled = false;
 }
 
@@ -118,7 +114,7 @@ static void report_no_solution(mpc_result *result)
 }
 
 /* cppcheck-suppress misra-c2012-8.7 ; its callers are in the user's files */
-mpc_status mpc_solve(mpc_workspace *workspace, const mpc_real theta[MPC_ROOM_THETA], mpc_result *result)
+mpc_status mpc_solve(mpc_workspace *workspace, const mpc_real theta[MPC_MAX_PARAMETERS], mpc_result *result)
 {
     mpc_status status = MPC_BAD_INPUT;
     bool usable = false;
@@ -130,6 +126,7 @@ mpc_status mpc_solve(mpc_workspace *workspace, const mpc_real theta[MPC_ROOM_THE
     result->certified = false;
     if (all_finite(theta, problem.n_theta)) {
         load_parameters(workspace, theta);
+        begin_search(workspace);
         const bool inside = is_certified(workspace, theta);
         const relaxation outcome = search(workspace, result);
         const bool refuted = result->has_solution && workspace->stalled && !meets_rows(workspace, result->x);

@@ -55,6 +55,7 @@ class Certificate:
     `method` is `partition` if each region is one path of the solver, and `bound` if some may cover several.
     `sampled` is the most iterations that random sampling found, and `share` the part of the set that is proved.
     `rounding` is the largest that was measured, as a share of the guard; None in exact arithmetic.
+    `guard_factor` is how far that measurement widened the default guard.
     """
 
     data: SolverData
@@ -66,6 +67,12 @@ class Certificate:
     rounding: float | None
     share: float
     seconds: float
+    guard_factor: float = 1.0
+
+    @property
+    def guard(self) -> float:
+        """The rounding that the proof allows for."""
+        return self.guard_factor * self.data.tolerances.guard
 
     @property
     def problem(self) -> Problem:
@@ -175,7 +182,7 @@ class Certificate:
             "name": self.problem.name,
             "proved": self.proved,
             "method": self.method,
-            "guard": self.data.tolerances.guard,
+            "guard": self.guard,
             "regions": self.n_regions,
             "seconds": self.seconds,
             **worst,

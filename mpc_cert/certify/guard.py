@@ -1,17 +1,16 @@
 """Measure the solver's real rounding against the bands that the certifier allows for it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.kernel.engine import Engine
 from mpc_cert.certify.slices import slices_of
-from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData, as_seen
 from mpc_cert.solver.host import HostSolver, Trace
+from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.measures import standard_measures
+from mpc_cert.solver.setup.budget import refuse
 from mpc_cert.solver.setup.tolerances import WIDEST_ROUNDING
-from mpc_cert.solver.steps import standard_measures
 
 _ITERATES = {"double": 60, "float": 400}  # double has a margin of 10 and more, and float has little
 _SAFETY = 1.5
@@ -71,25 +70,23 @@ def _ancestors(data: SolverData, trace: Trace, step: int) -> Ints:
     """The iterates that one was built on, and itself: those of its node, and of the nodes above if it starts warm."""
     depth, node = trace.depth[: step + 1], trace.node[: step + 1]
     on_branch = node == node[-1]
-    for above in range(depth[-1] if data.options.solver == "fast" else 0):
+    for above in range(depth[-1] if solver_for(data.options).warm_start else 0):
         on_branch |= node == node[depth == above][-1]
     return np.flatnonzero(on_branch)
 
 
-def with_measured_guard(data: SolverData, thetas: Floats, iterations: Ints) -> tuple[SolverData, float | None]:
-    """Widen a default guard until it is well above the measured rounding. Also returns that, as a share of it."""
+def guard_factor_for(data: SolverData, thetas: Floats, iterations: Ints) -> tuple[float, float | None]:
+    """By how much a proof must widen a default guard, and the measured rounding as a share of that wider guard.
+
+    The solver and its tolerances stay as they are.
+    """
     if data.tolerances.guard == 0:
-        return data, None
+        return 1.0, None
     share = measure_rounding(data, thetas, iterations)
     if data.options.guard is not None or _SAFETY * share <= 1:
-        return data, share
-    factor = 2.0 ** np.ceil(np.log2(_SAFETY * share))
+        return 1.0, share
+    factor = float(2.0 ** np.ceil(np.log2(_SAFETY * share)))
     if factor > WIDEST_ROUNDING[data.options.precision]:
-        raise InputError(
-            f"{data.options.precision} cannot carry this problem: its rounding is {share:.0f} times what its data "
-            "lead one to expect, so some rows are nearly dependent. Rescale or remove them, or set --guard"
-            + (", or use --precision double" if data.options.precision == "float" else "")
-        )
-    return replace(
-        data, tolerances=replace(data.tolerances, guard=float(factor * data.tolerances.guard))
-    ), share / factor
+        cause = f"its rounding is {share:.0f} times what its data lead one to expect, so some rows are nearly dependent"
+        refuse(data, cause, ["rescale or remove them", "set --guard"])
+    return factor, share / factor

@@ -3,47 +3,35 @@
 import math
 import os
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor, Future, wait
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.certificate import Certificate, Witness
-from mpc_cert.certify.guard import with_measured_guard
-from mpc_cert.certify.kernel.engine import Alarm, kernel_version, load_kernel
-from mpc_cert.certify.schedule.jobs import Result, Setup, run_job
+from mpc_cert.certify.guard import guard_factor_for
+from mpc_cert.certify.kernel.library import kernel_version, load_kernel, load_walker
+from mpc_cert.certify.schedule.driver import Driver, Progress
+from mpc_cert.certify.schedule.jobs import Setup
 from mpc_cert.certify.schedule.state import CHECKPOINT_LAYOUT, Ledger
 from mpc_cert.certify.schedule.workers import executor_for
 from mpc_cert.certify.slices import slices_of
-from mpc_cert.certify.tree import STILL_OPEN, Flag, Tree, load_walker
+from mpc_cert.certify.tree import STILL_OPEN, Flag
 from mpc_cert.certify.witness.search import SEARCH_FLOPS, finished_runs, first_witnesses, last_witnesses
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.solver.archive import digest_of, fingerprint_of
+from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
-from mpc_cert.solver.steps import Prices, price_table, standard_measures
+from mpc_cert.solver.steps import Prices, price_table
 
 METHODS = ("auto", "partition", "bound")
 _SAMPLES, _SOLVED_SAMPLES = 4000, 500
-
-
-@dataclass(frozen=True)
-class Progress:
-    """`share` of the set is proved after `seconds`, of which the most iterations seen is `witness`."""
-
-    share: float
-    witness: int
-    seconds: float
-
-    @property
-    def seconds_left(self) -> float:
-        return self.seconds * (1 - self.share) / self.share if self.share > 0 else math.inf
 
 
 def prove(
@@ -69,20 +57,25 @@ def prove(
     data = current_data(data)
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
-    load_kernel(slices.dimension), load_walker()  # compiling, once for each machine, is not certifying
+    (
+        load_kernel(data.options.search, slices.dimension),
+        load_walker(),
+    )  # compiling, once for each machine, is not certifying
 
     started = time.perf_counter()
     samples = data.problem.parameters.sample(_SAMPLES, np.random.default_rng(0))
-    affordable = max(int(SEARCH_FLOPS / solver.solve(samples[:20]).costs[:, 2].mean()), 100)
+    affordable = max(int(SEARCH_FLOPS / solver.solve(samples[:20]).flops.mean()), 100)
     costs, sampled = finished_runs(solver, data, samples[: min(affordable, _SOLVED_SAMPLES)])
     if not len(sampled):
         raise ProofError("no bound was proved: the solver did not finish at any sample of the parameter set")
-    data, rounding = with_measured_guard(data, sampled, costs[:, 0])
+    guard_factor, rounding = guard_factor_for(data, sampled, costs[:, ITERATIONS])
     run = {"solver": fingerprint_of(data), "method": method, "gap": gap, "measures": list(measures)}
-    run |= {"kernel": kernel_version(), "layout": CHECKPOINT_LAYOUT}
-    setup = Setup(digest_of(run, {"prices": price_table(data, measures)[1]}), data, slices, measures, samples)
+    run |= {"kernel": kernel_version(), "layout": CHECKPOINT_LAYOUT, "guard_factor": guard_factor}
+    setup = Setup(
+        digest_of(run, {"prices": price_table(data, measures)[1]}), data, slices, measures, samples, guard_factor
+    )
     ledger = Ledger.start(setup, first_witnesses(solver, data, costs, sampled), method=method, gap=gap)
-    driver = _Driver(setup, ledger, None if checkpoint is None else Path(checkpoint), progress, started)
+    driver = Driver(setup, ledger, None if checkpoint is None else Path(checkpoint), progress, started)
     with executor_for(workers, scheduler) as executor:
         driver.run(executor, math.inf if time_limit is None else time_limit)
 
@@ -96,10 +89,11 @@ def prove(
         witnesses={name: Witness(count, tuple(theta)) for name, count, theta in witnesses},
         method="bound" if method == "bound" or (tree.flags & Flag.MERGED).any() else "partition",
         gap=gap,
-        sampled=int(costs[:, 0].max()),
+        sampled=int(costs[:, ITERATIONS].max()),
         rounding=rounding,
         share=driver.share(tree),
         seconds=0.0,
+        guard_factor=guard_factor,
     )
     _hold_against_runs(certificate, *finished_runs(solver, data, best.thetas))
     _hold_against_runs(certificate, costs, sampled)
@@ -108,85 +102,6 @@ def prove(
         points = np.random.default_rng(0).permutation(certificate.region_thetas())
         require_harmless_curvature(data, points[: min(affordable, _SOLVED_SAMPLES)])
     return replace(certificate, seconds=driver.seconds)
-
-
-class _Driver:
-    """One process's part of a run."""
-
-    def __init__(
-        self,
-        setup: Setup,
-        ledger: Ledger,
-        checkpoint: Path | None,
-        progress: Callable[[Progress], None] | None,
-        started: float,
-    ) -> None:
-        self._setup, self._checkpoint, self._progress = setup, checkpoint, progress
-        self._samples = setup.slices.locate(setup.samples)
-        resumed = ledger.resumed(checkpoint, setup) if checkpoint is not None and checkpoint.exists() else None
-        self.ledger, earlier = resumed or (ledger, 0.0)
-        self._started, self._origin, self._is_resumed = started, started - earlier, resumed is not None
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._origin
-
-    def share(self, tree: Tree) -> float:
-        """The part of the samples that lie in no open part. Short of a proof it never reads as all of them."""
-        if self.ledger.is_finished:
-            return 1.0
-        return min(float((tree.locate(*self._samples) != STILL_OPEN).mean()), 0.999)
-
-    def run(self, executor: Executor, time_limit: float) -> None:
-        futures: deque[Future[Result]] = deque()
-        alarm = Alarm()
-        report, save = _Every(0.5, self._report), _Every(2.0, self._save)
-        # A job that outlasts the time limit would otherwise be abandoned by every run that resumes it.
-        owes_a_job = self._is_resumed and time_limit > 0
-        try:
-            while time.perf_counter() < self._started + time_limit or owes_a_job:
-                self.ledger = self.ledger.issuing()
-                for job, order in self.ledger.running[len(futures) :]:
-                    futures.append(executor.submit(run_job, self._setup, job.task, order, alarm))
-                if not futures:
-                    break
-                if wait([futures[0]], timeout=0.2).done:
-                    self.ledger = self.ledger.taking(futures.popleft().result(), self._setup)
-                    owes_a_job = False
-                while len(futures) > len(self.ledger.running):
-                    futures.pop().cancel()
-                report()
-                save()
-        except KeyboardInterrupt:
-            self._save()
-            raise
-        finally:
-            alarm.ring()
-        if not self.ledger.is_finished:
-            self._save()
-        elif self._checkpoint is not None:
-            self._checkpoint.unlink(missing_ok=True)
-
-    def _report(self) -> None:
-        if self._progress is not None:
-            self._progress(Progress(self.share(self.ledger.tree()), int(self.ledger.best.counts[0]), self.seconds))
-
-    def _save(self) -> None:
-        if self._checkpoint is not None:
-            self.ledger.save(self._checkpoint, self._setup.key, self.seconds)
-
-
-class _Every:
-    """Do something from time to time, and less often if it would take more than a small share of the run."""
-
-    def __init__(self, seconds: float, action: Callable[[], None]) -> None:
-        self._seconds, self._action = seconds, action
-        self._due = time.perf_counter() + seconds
-
-    def __call__(self) -> None:
-        if (now := time.perf_counter()) >= self._due:
-            self._action()
-            self._due = now + max(self._seconds, 40 * (time.perf_counter() - now))
 
 
 def _check_options(method: str, gap: float, time_limit: float | None, workers: int | None) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData, as_seen
-from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
 
 MAX_REAL_PARAMETERS = 12
 MAX_BINARY_PARAMETERS = 10

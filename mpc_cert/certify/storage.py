@@ -112,6 +112,7 @@ def certificate_bytes(certificate: Certificate) -> bytes:
         "rounding": certificate.rounding,
         "share": certificate.share,
         "seconds": certificate.seconds,
+        "guard_factor": certificate.guard_factor,
     }
     return archive_bytes("certificate", header, arrays | tree_arrays(certificate.tree))
 
@@ -150,6 +151,7 @@ def load_certificate(path: str | os.PathLike[str]) -> Certificate:
             rounding=header["rounding"],
             share=header["share"],
             seconds=header["seconds"],
+            guard_factor=header.get("guard_factor", 1.0),  # older files have it in the tolerances
         )
         tree, slices = certificate.tree, certificate.slices
         shapes = (tree.points.shape[1], len(tree.roots), tree.costs.shape[1:])

@@ -3,34 +3,35 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum, IntFlag
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from cffi import FFI
 from numpy.typing import NDArray
 
-from mpc_cert import native
 from mpc_cert.arrays import Bools, Floats, Ints
-from mpc_cert.certify.kernel.engine import SOURCES
+from mpc_cert.c_headers import constants_of
+from mpc_cert.certify.kernel.library import SOURCES, load_walker
+from mpc_cert.solver.constants import ITERATIONS
 
-UNCOVERED, STILL_OPEN = -1, -2
+_C = constants_of(SOURCES / "tree.h")
+UNCOVERED, STILL_OPEN = _C["UNCOVERED"], _C["STILL_OPEN"]
 _ON_BOUNDARY = 2.0**-48
 
 
 class Kind(IntEnum):
-    PLANE = 0
-    CONDITION = 1
-    REGION = 2
-    OPEN = 3  # not certified yet
-    GROUP = 4  # holds everywhere
+    PLANE = _C["NODE_PLANE"]
+    CONDITION = _C["NODE_CONDITION"]
+    REGION = _C["NODE_REGION"]
+    OPEN = _C["NODE_OPEN"]  # not certified yet
+    GROUP = _C["NODE_GROUP"]  # holds everywhere
 
 
 class Flag(IntFlag):
-    FEASIBLE = 1  # a solution exists somewhere in the region
-    EXACT = 2  # dominance was followed exactly
-    MERGED = 4  # the bound covers several paths of the solver
-    SLIVER = 8  # it covers all the paths that rounding could choose between
+    FEASIBLE = _C["REGION_FEASIBLE"]  # a solution exists somewhere in the region
+    EXACT = _C["REGION_EXACT"]  # dominance was followed exactly
+    MERGED = _C["REGION_MERGED"]  # the bound covers several paths of the solver
+    SLIVER = _C["REGION_SLIVER"]  # it covers all the paths that rounding could choose between
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,7 @@ class Tree:
         order = _inverse(position)
         return self.kind[order], (position + size)[order], self.item[order]
 
-    def locate(self, which: Ints, points: Floats, measure: int = 0) -> Ints:
+    def locate(self, which: Ints, points: Floats, measure: int = ITERATIONS) -> Ints:
         """For points of the given slices, the costliest region that holds each, or UNCOVERED, or STILL_OPEN."""
         found = np.empty(len(points), dtype=np.int64)
         roots = self._preorder[0][self.roots[which]]
@@ -145,7 +146,7 @@ class Tree:
         members = np.repeat(first - starts, counts) + np.arange(counts.sum())
         most = np.maximum.reduceat(self.costs[members], starts)
         worst = np.maximum.reduceat(
-            np.where(self.costs[members, 0] == np.repeat(most[:, 0], counts), members, 0), starts
+            np.where(self.costs[members, ITERATIONS] == np.repeat(most[:, ITERATIONS], counts), members, 0), starts
         )
         parent, costs, flags = self.parent.copy(), self.costs.copy(), self.flags.copy()
         parent[self.region_nodes[worst]], costs[worst] = tops, most
@@ -174,16 +175,6 @@ def _inverse(permutation: NDArray[np.int32]) -> Ints:
 
 def _call(name: str, *arguments: Any) -> None:
     ffi, library = load_walker()
-    passed = [ffi.from_buffer(np.ascontiguousarray(a)) if isinstance(a, np.ndarray) else a for a in arguments]
+    held = [np.ascontiguousarray(each) if isinstance(each, np.ndarray) else each for each in arguments]
+    passed = (ffi.cast("void *", each.ctypes.data) if isinstance(each, np.ndarray) else each for each in held)
     getattr(library, name)(*passed)
-
-
-@cache
-def load_walker() -> tuple[FFI, Any]:
-    ffi = FFI()
-    ffi.cdef(
-        "void tree_preorder(int64_t, void *, void *, void *, void *);"
-        "void tree_locate(void *, void *, void *, void *, void *, void *, int32_t, double, int64_t,"
-        "                 void *, void *, void *);"
-    )
-    return ffi, ffi.dlopen(str(native.cached_library([SOURCES / "tree.c"], [], [])))

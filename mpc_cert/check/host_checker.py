@@ -70,7 +70,7 @@ class Examiner:
             hosted = second_core.submit(self._host.solve, thetas) if self._host else None
             answers, runs = self._controller.solve_many(thetas), hosted.result() if hosted else None
         # The generated code does not count flops. Where it takes the host's steps, it has the host's flops.
-        counts = np.column_stack([answers.iterations, answers.nodes, *([runs.costs[:, 2]] if runs else [])])
+        counts = np.column_stack([answers.iterations, answers.nodes, *([runs.flops] if runs else [])])
         bounds = self._hold_to_bounds(thetas, counts)
         moved = (given != thetas).any(axis=1)
         self._hold_to_bounds(given[moved], counts[moved])
@@ -138,7 +138,10 @@ class Examiner:
 
     def _hold_to_host(self, thetas: Floats, answers: Solutions, runs: Runs) -> None:
         """Bounds have slack, so changed code can stay within them at every point that is tried."""
-        ours, theirs = np.column_stack([answers.iterations, answers.nodes]), runs.costs[:, :2]
+        ours, theirs = (
+            np.column_stack([answers.iterations, answers.nodes]),
+            np.column_stack([runs.iterations, runs.nodes]),
+        )
         self.findings.add(
             "the code does not take the steps of the solver that was certified",
             thetas,

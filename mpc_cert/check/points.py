@@ -10,8 +10,9 @@ from mpc_cert.certify import Certificate
 from mpc_cert.certify.kernel.engine import vertices_of
 from mpc_cert.check.outline import Outline
 from mpc_cert.problem.parameters import ParameterSet
+from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import centred, real_type
-from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
 
 Points = Iterator[tuple[str, Floats]]
 
@@ -66,7 +67,7 @@ def at_corners(certificate: Certificate, count: int, rng: np.random.Generator) -
 
 def choose_regions(certificate: Certificate, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """The regions that have the overall bound, and as many others as `count` points can probe."""
-    bounds = certificate.tree.costs[:, 0]
+    bounds = certificate.tree.costs[:, ITERATIONS]
     worst, rest = np.flatnonzero(bounds == bounds.max()), np.flatnonzero(bounds < bounds.max())
     room = count // _POINTS_PER_REGION
     return worst, rng.choice(rest, min(len(rest), max(room - len(worst), room // 2)), replace=False)

@@ -6,7 +6,8 @@ import numpy as np
 
 from mpc_cert.arrays import Bools, Floats
 from mpc_cert.check.quadratic import Quadratic
-from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF, Accuracy
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
+from mpc_cert.solver.setup.accuracy import Accuracy
 
 _PROJECTIONS = 10
 

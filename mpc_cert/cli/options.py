@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from mpc_cert.errors import InputError
+from mpc_cert.solver.options import SEARCHES
 
 if TYPE_CHECKING:
     from mpc_cert.arrays import Floats
@@ -62,7 +63,7 @@ which_option = click.option("--name", metavar="NAME", help="The solver to use, i
 
 def solver_options(command: _Command) -> _Command:
     return _together(
-        _choice("--solver", "fast", "paper", help="`paper` is the paper's Algorithm 1 exactly."),
+        _choice("--solver", *SEARCHES, help="`paper` is the paper's Algorithm 1 exactly."),
         _choice("--precision", "double", "float", help="The arithmetic of the generated solver."),
         click.option("--suboptimality", default=0.0, metavar="J", help="Objective that an answer may give away."),
         click.option("--order", metavar="LIST", help="The binaries in branching order, by name or index in x."),

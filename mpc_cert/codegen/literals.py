@@ -13,7 +13,9 @@ def c_type(array: NDArray[Any]) -> str:
     return "mpc_term" if array.dtype.names else _C_TYPES.get(array.dtype.name, "mpc_real")
 
 
-def literal(value: np.generic) -> str:
+def literal(value: np.generic | int) -> str:
+    if isinstance(value, int):
+        return str(value).lower()  # true and false too
     if isinstance(value, np.void):
         return f"{{{literal(value['value'])},{literal(value['column'])}}}"
     if isinstance(value, np.floating):

@@ -1,6 +1,7 @@
 """Put the solver's files and the templates together into one header and one source file."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -18,11 +19,16 @@ from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.outdated import require_current
+from mpc_cert.solver.source import Amalgamation, emitted_text, solver_types
 from mpc_cert.solver.tables import Tables, tables_of
 
 MAX_CAP = 2**31 - 1
 _REPLAYED_SAMPLES = 4
-_SOLVER = native.EMBEDDED / "solver"
+_PUBLIC_SIZES = {"n_x": "N_X", "n_theta": "N_THETA", "n_moves": "N_U", "max_iterations": "MAX_ITERATIONS"}
+# What released headers call each capacity.
+_RELEASED_NAMES = {"PARAMETERS": "ROOM_THETA", "INPUTS": "ROOM_U", "SNAPSHOTS": "SNAPSHOTS"} | {
+    suffix: f"ROOM_{suffix}" for suffix in ("FREE", "BINARIES", "RANGES", "ROWS")
+}
 _PREFIXED = re.compile(r"\b(mpc|MPC)_(?=\w)")
 
 
@@ -50,10 +56,11 @@ def render(
     if cap is not None and not 1 <= cap <= MAX_CAP:
         raise InputError(f"the cap must lie between 1 and {MAX_CAP}, not {cap}")
     limit = certificate.bound() if cap is None and certificate is not None else int(cap or 0)
-    prefix = prefix_for(data.problem.name, name, _clashing_prefixes())
+    prefix = prefix_for(data.problem.name, name, _clashing_prefixes(data.options.search))
     tables = tables_of(data, max_iterations=limit)
     if fallback is not None:
-        tables.arrays["fallback"] = _checked_fallback(fallback, tables.arrays["fallback"])
+        tables.fields["fallback"] = _checked_fallback(fallback, tables.arrays["fallback"])
+    amalgamation = Amalgamation(data.options.search)  # the source file leaves out what the header has
     context = {
         "name": prefix,
         "NAME": prefix.upper(),
@@ -61,18 +68,17 @@ def render(
         "certificate": certificate,
         "data": data,
         "fingerprint": fingerprint_of(data),
-        "sizes": tables.sizes,
-        "rooms": {key: max(size, 1) for key, size in tables.sizes.items()},
+        "sizes": tables.fields,
+        "capacities": tables.capacities,
+        "released_names": _RELEASED_NAMES,
+        "embed": lambda file: _for_user(amalgamation.text_of(file), prefix),
         **_interface(data, tables),
-        **_tables(tables, prefix),
+        **_tables(data, tables, prefix),
         **_replays(data, certificate, limit),
     }
 
     def fill(template: str) -> str:
-        included: set[str] = set()
-        return (
-            _environment().get_template(template).render(context, embed=lambda file: _embedded(file, prefix, included))
-        )
+        return _environment().get_template(template).render(context)
 
     files = {f"{prefix}.h": fill("solver.h.j2"), f"{prefix}.c": fill("solver.c.j2")}
     return Sources(prefix, files, {"main.c": fill("main.c.j2"), "CMakeLists.txt": fill("CMakeLists.txt.j2")})
@@ -99,26 +105,24 @@ def _interface(data: SolverData, tables: Tables) -> dict[str, Any]:
     }
 
 
-def _tables(tables: Tables, prefix: str) -> dict[str, Any]:
+def _tables(data: SolverData, tables: Tables, prefix: str) -> dict[str, Any]:
     """The arrays, and the fields of `mpc_problem` in their declared order, since C++ has no designators."""
+    names = {name: f"table_{name.replace('.', '_')}" for name in tables.arrays}
     arrays = [
-        (_renamed(c_type(array), prefix), f"table_{name.replace('.', '_')}", initialiser(array))
-        for name, array in tables.arrays.items()
+        (_renamed(c_type(array), prefix), names[name], initialiser(array)) for name, array in tables.arrays.items()
     ]
-    values = {name: str(size) for name, size in tables.sizes.items()}
-    values |= {name: str(switch).lower() for name, switch in tables.switches.items()}
-    values |= {name: literal(value) for name, value in tables.reals.items()}
-    public = {"n_x": "N_X", "n_theta": "N_THETA", "n_moves": "N_U", "max_iterations": "MAX_ITERATIONS"}
-    values |= {field: f"{prefix.upper()}_{macro}" for field, macro in public.items()}
-    declaration = re.search(
-        r"typedef struct \{([^{]*)\} mpc_problem;", (_SOLVER / "problem.h").read_text(encoding="utf-8")
-    )
-    assert declaration is not None
-    fields = []
-    for kind, field in re.findall(r"(?m)^ +(?:const )?(\w+) \*?(\w+);", declaration[1]):
-        sparse = f"{{table_{field}_start, table_{field}_term}}"
-        fields.append((field, sparse if kind == "mpc_sparse" else values.get(field, f"table_{field}")))
-    return {"arrays": arrays, "fields": fields}
+    names |= {field: f"{prefix.upper()}_{macro}" for field, macro in _PUBLIC_SIZES.items()}
+
+    def lines_of(struct: Any, owner: str) -> Iterator[str]:
+        for field, declared in struct.fields:
+            name = owner + field
+            if declared.type.kind == "struct":
+                yield from ("{", *(f"    {line}" for line in lines_of(declared.type, f"{name}.")), "},")
+            else:
+                yield f"{names.get(name) or literal(tables.fields[name])}, /* {name} */"
+
+    problem = solver_types(data.options.search, data.options.precision).typeof("mpc_problem")
+    return {"arrays": arrays, "fields": list(lines_of(problem, ""))}
 
 
 def _replays(data: SolverData, certificate: Certificate | None, limit: int) -> dict[str, Any]:
@@ -129,24 +133,15 @@ def _replays(data: SolverData, certificate: Certificate | None, limit: int) -> d
     runs, real = HostSolver(data, max_iterations=limit).solve(thetas), real_type(data.options)
     return {
         "replays": [
-            (initialiser(theta.astype(real)).strip(), literal(real(objective)), int(costs[0]), int(costs[1]))
-            for theta, objective, costs in zip(thetas, runs.objective, runs.costs, strict=True)
+            (initialiser(theta.astype(real)).strip(), literal(real(objective)), *counts)
+            for theta, objective, *counts in zip(thetas, runs.objective, runs.iterations, runs.nodes, strict=True)
         ]
     }
 
 
-def _embedded(file: str, prefix: str, included: set[str]) -> str:
-    """A file of the solver with its own includes in place, under the user's prefix and without the host's hooks."""
-    if file in included or file == "steps.h" or not (_SOLVER / file).exists():
-        return ""
-    included.add(file)
-    text = (_SOLVER / file).read_text(encoding="utf-8")
-    text, guards = re.subn(r"#ifndef (MPC_\w+_H)\n#define \1\n", "", text)
-    text = text.removesuffix("#endif\n") if guards else text
-    text = re.sub(r"(?m)MPC_CHARGE\(STEP_(.*)\);", r"/* step: \1 */", text)  # `mpc-cert time` reads these
-    needed = [_embedded(name, prefix, included) for name in re.findall(r'(?m)^#include "(.+)"$', text)]
-    own = _renamed(re.sub(r'(?m)^#include ".+"\n', "", text), prefix)
-    return re.sub(r"\n{3,}", "\n\n", "\n\n".join([*needed, own])).strip("\n")
+def _for_user(text: str, prefix: str) -> str:
+    """The solver's C under the user's prefix, with the host's hooks as comments. `mpc-cert time` reads those."""
+    return _renamed(re.sub(r"MPC_CHARGE\(STEP_(.*)\);", r"/* step: \1 */", text), prefix)
 
 
 def _renamed(text: str, prefix: str) -> str:
@@ -154,10 +149,9 @@ def _renamed(text: str, prefix: str) -> str:
 
 
 @cache
-def _clashing_prefixes() -> frozenset[str]:
+def _clashing_prefixes(search: str) -> frozenset[str]:
     """Prefixes under which one of the solver's public names would equal one of its private ones."""
-    text = "".join(path.read_text(encoding="utf-8") for path in sorted(_SOLVER.glob("*.[ch]")))
-    words = set(re.findall(r"\w+", text))
+    words = set(re.findall(r"\w+", emitted_text(search)))
     endings = [word[3:] for word in words if _PREFIXED.match(word)]
     private = [word for word in words if not _PREFIXED.match(word)]
     return frozenset(word.removesuffix(end).lower() for word in private for end in endings if word.endswith(end))

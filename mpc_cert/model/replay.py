@@ -13,7 +13,8 @@ from mpc_cert.model.intervals import Interval
 from mpc_cert.model.meaning import ZERO, Leeway, Meaning, most_of
 from mpc_cert.model.rivals import cost_at_most, varied
 from mpc_cert.model.timetable import Timetable
-from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF, Accuracy
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
+from mpc_cert.solver.setup.accuracy import Accuracy
 
 _ROUNDS_OF_RIVALS = 2
 

@@ -25,12 +25,13 @@ from mpc_cert.pipeline.sources import SOURCE_SUFFIXES, Place, Source, compile_pr
 from mpc_cert.problem import Problem
 from mpc_cert.report import measurements_in, report_html
 from mpc_cert.solver.archive import fingerprint_of
+from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.budget import budget_summary
-from mpc_cert.solver.steps import standard_measures
 
 _CHECK = ".check.json"
 _WORTH_KEEPING_SECONDS = 2.0
@@ -84,10 +85,10 @@ class Build:
             for name, counts in zip(standard_measures(self.data), costs.T, strict=True)
         }
         warnings = list(problem.notes)
-        if over := np.count_nonzero(costs[:, 0] > (self.cap or 0)):
+        if over := np.count_nonzero(costs[:, ITERATIONS] > (self.cap or 0)):
             warnings.append(
                 f"the cap of {self.cap} cuts {over} of {_CAP_SAMPLES} random solves short; "
-                f"the longest needs {costs[:, 0].max()} iterations"
+                f"the longest needs {costs[:, ITERATIONS].max()} iterations"
             )
         return {
             "name": problem.name,
@@ -212,9 +213,7 @@ def _proved_earlier(path: Path, data: SolverData, effort: Effort) -> Certificate
         certificate = load_certificate(path)
     except InputError:
         return None
-    # Proving may have widened the default guard.
-    guarded = replace(data, tolerances=replace(data.tolerances, guard=certificate.data.tolerances.guard))
-    same = (certificate.fingerprint, certificate.gap) == (fingerprint_of(guarded), effort.gap)
+    same = (certificate.fingerprint, certificate.gap) == (fingerprint_of(data), effort.gap)
     return certificate if same and effort.method in ("auto", certificate.method) else None
 
 

@@ -11,9 +11,9 @@ from mpc_cert.pipeline.places import require_writable_file
 from mpc_cert.pipeline.sources import Place, Source, compile_problem
 from mpc_cert.problem import Problem
 from mpc_cert.progress import progress_bar
+from mpc_cert.solver import interface
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.setup import tuning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,7 @@ def certify_problem(
 
 
 def solver_data(problem: Problem, options: SolverOptions, *, tune: bool = False) -> SolverData:
-    return prepare(problem, tuning.tune(problem, options) if tune else options)
+    return prepare(problem, interface.tune(problem, options) if tune else options)
 
 
 def prove_resuming(data: SolverData, effort: Effort, checkpoint: Path | None) -> Certificate:

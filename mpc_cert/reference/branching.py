@@ -8,8 +8,8 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.reference.relaxation import D, Fixed, Piece, Relaxation
+from mpc_cert.solver.constants import NO_VALUE, UNFIXED
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.setup.presolve import NO_VALUE, UNFIXED
 
 Fixings = frozenset[tuple[int, int]]
 """A node's name: pairs of a binary's index in x and its value. The root has none."""

@@ -9,27 +9,12 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
-from mpc_cert.reference.branching import Child, Fixings, branch, is_integer, solve_child, solve_root
+from mpc_cert.reference.branching import Child, branch, is_integer, solve_child, solve_root
 from mpc_cert.reference.domains import Point
 from mpc_cert.reference.relaxation import Fixed, Piece
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.interface import Node
 from mpc_cert.solver.outdated import require_current
-
-
-@dataclass(frozen=True)
-class Node:
-    """One relaxation. `fixing` is the index in x and the value of the binary that it adds to its parent's.
-
-    `cost` is a lower bound on the objective below the node: exact if it is `integer`, infinite if `infeasible`.
-    """
-
-    index: int
-    parent: int | None
-    fixing: tuple[int, int] | None
-    fixings: Fixings
-    iterations: int
-    outcome: Literal["branched", "integer", "infeasible", "cut"]
-    cost: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.figures import ACCENT, ALARM, GREY
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.interface import solver_for
 
 OUTCOMES = {
     "branched": ("branched", ACCENT),
@@ -31,10 +32,8 @@ class Row:
 
 
 def search_rows(data: SolverData, theta: ArrayLike) -> list[Row]:
-    from mpc_cert.reference import solve
-
     rows: list[Row] = []
-    for node in solve(data, theta).tree:
+    for node in solver_for(data.options).nodes_at(data, theta):
         outcome, colour = OUTCOMES[node.outcome]
         rows.append(
             Row(

@@ -12,6 +12,7 @@ from mpc_cert.codegen import Controller, Solution
 from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
 from mpc_cert.simulate.trajectory import Trajectory
+from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.status import Status
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def run_loop(
         inside = np.array([solution.certified for solution in solutions])
         seen = points.astype(np.float32) if subject.data.options.precision == "float" else points
         regions = subject.regions_at(seen[inside].astype(np.float64))
-        local_bounds[inside] = np.where(regions >= 0, subject.tree.costs[regions.clip(min=0), 0], 0)
+        local_bounds[inside] = np.where(regions >= 0, subject.tree.costs[regions.clip(min=0), ITERATIONS], 0)
     return Trajectory(
         problem=problem,
         plant=plant,

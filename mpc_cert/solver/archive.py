@@ -15,10 +15,10 @@ from mpc_cert.problem.io.document import problem_from_dict, problem_to_dict
 from mpc_cert.solver.data import Geometry, SolverData, Tolerances
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.outdated import OutdatedData, StoredGeometry
-from mpc_cert.solver.source import source_digest
+from mpc_cert.solver.source import digest_of_source, emitted_text
 
 # Raise this with any change to the solver, to the tables that it is given, or to what a proof must allow for.
-ALGORITHM_VERSION = 2
+ALGORITHM_VERSION = 3
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -29,7 +29,7 @@ def pack(data: SolverData) -> tuple[dict[str, Any], Arrays]:
         return dict(data.header), dict(data.arrays)
     header: dict[str, Any] = {
         "algorithm": ALGORITHM_VERSION,
-        "source": source_digest(),
+        "source": digest_of_source(emitted_text(data.options.search)),
         "problem": problem_to_dict(data.problem),
         "options": asdict(data.options),
         "snapshots": data.snapshots,

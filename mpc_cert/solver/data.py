@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.solver.options import SolverOptions
-
-REAL_TYPES: dict[str, type[np.float32] | type[np.float64]] = {"double": np.float64, "float": np.float32}
+from mpc_cert.solver.precision import REAL_TYPES
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,8 @@
 """The embedded solver's own source, run on the host for any problem without generating code."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,17 @@ from cffi import FFI
 
 from mpc_cert import native
 from mpc_cert.arrays import Floats, Ints
+from mpc_cert.c_headers import constants_of
+from mpc_cert.solver.constants import FLOPS, ITERATIONS, NODES
 from mpc_cert.solver.data import SolverData, real_type
-from mpc_cert.solver.steps import Prices, price_table, standard_measures
+from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.measures import standard_measures
+from mpc_cert.solver.source import search_flags, solver_types
+from mpc_cert.solver.steps import Prices, price_table
 from mpc_cert.solver.tables import tables_of
 
-_HOST, _SOLVER = native.EMBEDDED / "host", native.EMBEDDED / "solver"
-MAX_SNAPSHOTS = 4
+_HOST = native.EMBEDDED / "host"
+_LEAST_CAPACITY = constants_of(native.SOLVER / "config.h")["MPC_CAPACITY"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,15 @@ class Runs:
 
     @property
     def iterations(self) -> Ints:
-        return self.costs[:, 0]
+        return self.costs[:, ITERATIONS]
+
+    @property
+    def nodes(self) -> Ints:
+        return self.costs[:, NODES]
+
+    @property
+    def flops(self) -> Ints:
+        return self.costs[:, FLOPS]
 
 
 @dataclass(frozen=True)
@@ -58,19 +70,20 @@ class HostSolver:
         max_iterations: int = 1_000_000,
     ) -> None:
         tables = tables_of(data, max_iterations=max_iterations)
-        largest = max(tables.sizes[name] for name in ("n_x", "n_theta", "n_moves"))
-        self._ffi, self._library = ffi, _ = _load(data.options.precision, max(64, 1 << (largest - 1).bit_length()))
+        largest = max(tables.fields[name] for name in ("n_x", "n_theta", "n_moves"))
+        capacity = max(_LEAST_CAPACITY, 1 << (largest - 1).bit_length())
+        self._ffi, self._library = ffi, library = _load(data.options.search, data.options.precision, capacity)
         self._real, self._size = real_type(data.options), data.problem.size
-        self._problem = ffi.new("mpc_problem *", {**tables.sizes, **tables.switches})
-        for name, value in tables.reals.items():
-            setattr(self._problem, name, float(value))
-        for name, array in tables.arrays.items():
-            owner, _, field = name.rpartition(".")
-            setattr(getattr(self._problem, owner) if owner else self._problem, field, self._pointer(array))
+        self._warm_start = solver_for(data.options).warm_start
+        self._problem = ffi.new("mpc_problem *")
+        for name, value in tables.fields.items():
+            *owners, field = name.split(".")
+            given = self._pointer(value) if isinstance(value, np.ndarray) else np.asarray(value).item()
+            setattr(reduce(getattr, owners, self._problem), field, given)
         first, table = price_table(data, measures or standard_measures(data))
         self._arrays = (tables.arrays, first.astype(np.int32), table)  # C holds pointers into these
         self._prices = ffi.new("host_prices *", [table.shape[1], self._pointer(self._arrays[1]), self._pointer(table)])
-        self._work = ffi.new("mpc_workspace *")
+        self._work = ffi.new("uint64_t[]", library.host_workspace_bytes() // 8 + 1)
 
     def solve(self, thetas: Floats) -> Runs:
         points = np.ascontiguousarray(thetas, dtype=self._real)
@@ -87,7 +100,10 @@ class HostSolver:
         problem, point = self._problem, np.ascontiguousarray(theta, dtype=self._real)
         free = problem.n_free
         records = np.zeros(
-            (iterations * (2 + problem.n_binaries * (not problem.warm)) + problem.n_binaries, 5 + 2 * free + self._size)
+            (
+                iterations * (2 + problem.n_binaries * (not self._warm_start)) + problem.n_binaries,
+                5 + 2 * free + self._size,
+            )
         )
         count = self._library.host_trace(
             problem, self._work, self._pointer(point), len(records), self._pointer(records)
@@ -101,15 +117,8 @@ class HostSolver:
 
 
 @cache
-def _load(precision: str, room: int) -> tuple[FFI, Any]:
-    flags = [f"-I{_HOST}", f"-DMPC_HOST_ROOM={room}", f"-DMPC_SINGLE_PRECISION={int(precision == 'float')}"]
-    sources = [*sorted(_HOST.glob("*.h")), *sorted(_SOLVER.glob("*.[ch]"))]
-    library = native.cached_library([_HOST / "host.c"], sources, flags)
-    rooms = dict.fromkeys(("N_X", "ROOM_FREE", "ROOM_THETA", "ROOM_BINARIES"), room)
-    rooms |= {"ROOM_ROWS": 32768, "ROOM_RANGES": 32768, "SNAPSHOTS": MAX_SNAPSHOTS}
-    headers = (_SOLVER / "workspace.h", _SOLVER / "problem.h", _HOST / "host.h")
-    declarations = re.sub(r"(?m)^#.*$", "", "".join(path.read_text(encoding="utf-8") for path in headers))
-    ffi = FFI()
-    ffi.cdef(f"typedef {precision} mpc_real;\n" + "".join(f"#define MPC_{name} {n}\n" for name, n in rooms.items()))
-    ffi.cdef(declarations)
+def _load(search: str, precision: str, capacity: int) -> tuple[FFI, Any]:
+    flags = [*search_flags(search), f"-DMPC_CAPACITY={capacity}", f"-DMPC_SINGLE_PRECISION={int(precision == 'float')}"]
+    library = native.cached_library([_HOST / "host.c"], [_HOST / "host.h", *native.c_files_in(native.SOLVER)], flags)
+    ffi = solver_types(search, precision, then=_HOST / "host.h")
     return ffi, ffi.dlopen(str(library))

@@ -6,7 +6,9 @@ from typing import Literal
 
 from mpc_cert.errors import InputError
 
-Solver = Literal["fast", "paper"]
+# Each solver's search. That is the name of its Python folder, and of its files in the solver's and the kernel's C.
+SEARCHES = {"fast": "branch_and_bound", "paper": "branch_and_bound"}
+
 Precision = Literal["double", "float"]
 
 MAX_GUARD = 1e-3
@@ -27,7 +29,7 @@ class SolverOptions:
         and no integer solution. None chooses it from the problem.
     """
 
-    solver: Solver = "fast"
+    solver: str = "fast"
     precision: Precision = "double"
     guard: float | None = None
     suboptimality: float = 0.0
@@ -36,8 +38,8 @@ class SolverOptions:
     penalty: float | None = None
 
     def __post_init__(self) -> None:
-        if self.solver not in ("fast", "paper"):
-            raise InputError(f"solver must be 'fast' or 'paper', not {self.solver!r}")
+        if self.solver not in tuple(SEARCHES):
+            raise InputError(f"solver must be {' or '.join(map(repr, SEARCHES))}, not {self.solver!r}")
         if self.precision not in ("double", "float"):
             raise InputError(f"precision must be 'double' or 'float', not {self.precision!r}")
         if self.guard is not None and not 0 <= self.guard <= MAX_GUARD:
@@ -54,6 +56,10 @@ class SolverOptions:
                 raise InputError(f"first must be 0, 1 or a list of them, not {self.first}")
             if not isinstance(self.first, int):
                 object.__setattr__(self, "first", tuple(int(value) for value in values))
+
+    @property
+    def search(self) -> str:
+        return SEARCHES[self.solver]
 
     def branching_order(self, binary: tuple[int, ...]) -> tuple[int, ...]:
         order = tuple(sorted(binary)) if self.order is None else self.order

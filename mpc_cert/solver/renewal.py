@@ -5,8 +5,8 @@ from dataclasses import replace
 from mpc_cert.errors import InputError
 from mpc_cert.problem.io.document import problem_from_dict
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.interface import prepare
 from mpc_cert.solver.outdated import OutdatedData
-from mpc_cert.solver.setup.preparation import prepare
 
 
 def current_data(data: SolverData) -> SolverData:

@@ -2,14 +2,20 @@
 
 from enum import IntEnum
 
+from mpc_cert import native
+from mpc_cert.c_headers import declarations_of
+
+_DECLARED = declarations_of(native.SOLVER / "result.h", lengths={"MPC_N_X": 1, "MPC_MAX_INPUTS": 1})
+_CODES = _DECLARED.typeof("mpc_status").relements
+
 
 class Status(IntEnum):
-    """The generated C's status codes."""
+    """The generated C's status codes. embedded/solver/result.h says what each means."""
 
-    UNSOLVED = 0
-    OPTIMAL = 1
-    INFEASIBLE = 2
-    BOUND_REACHED = 3
-    BAD_INPUT = 4
-    OUTSIDE_SET = 5
-    UNVERIFIED = 6
+    UNSOLVED = _CODES["MPC_UNSOLVED"]
+    OPTIMAL = _CODES["MPC_OPTIMAL"]
+    INFEASIBLE = _CODES["MPC_INFEASIBLE"]
+    BOUND_REACHED = _CODES["MPC_BOUND_REACHED"]
+    BAD_INPUT = _CODES["MPC_BAD_INPUT"]
+    OUTSIDE_SET = _CODES["MPC_OUTSIDE_SET"]
+    UNVERIFIED = _CODES["MPC_UNVERIFIED"]

@@ -9,21 +9,26 @@ from numpy.typing import NDArray
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
 from mpc_cert.problem.miqp import FirstMove
+from mpc_cert.solver.constants import CAPACITIES, NEVER_LOCKED
 from mpc_cert.solver.data import SolverData, centred, real_type
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.outdated import require_current
-from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF, last_places_of
-from mpc_cert.solver.setup.rows import NEVER_LOCKED
-from mpc_cert.solver.setup.start import triangle_of
+from mpc_cert.solver.precision import UNIT_ROUNDOFF, last_places_of
 
 
 @dataclass(frozen=True)
 class Tables:
-    """Keys are field names; those of a sparse matrix are dotted, as in `rows.start`."""
+    """`fields` go by name, and those of a struct within are dotted, as in `rows.start`. Arrays are flat.
 
-    sizes: dict[str, int]
-    switches: dict[str, bool]
-    reals: dict[str, np.floating[Any]]
-    arrays: dict[str, NDArray[Any]]
+    `capacities` are the workspace's array lengths, by what follows MPC_MAX_ in their macros.
+    """
+
+    fields: dict[str, Any]
+    capacities: dict[str, int]
+
+    @property
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {name: value for name, value in self.fields.items() if isinstance(value, np.ndarray)}
 
 
 def set_margin(data: SolverData) -> Floats:
@@ -36,12 +41,10 @@ def set_margin(data: SolverData) -> Floats:
 def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
     require_current(data, "run the solver")
     problem, geometry, tolerances, centre = data.problem, data.geometry, data.tolerances, data.centre
-    parameters, real = problem.parameters, real_type(data.options)
+    parameters, real, solver = problem.parameters, real_type(data.options), solver_for(data.options)
     move = problem.first_move or FirstMove(
         (), np.zeros((0, problem.size)), np.zeros((0, parameters.size)), np.zeros(0), np.zeros(0)
     )
-    test = geometry.test.copy()
-    test[:, 0] -= tolerances.test
     facet = centred(-parameters.b - np.abs(parameters.A) @ set_margin(data), parameters.A, centre)
     allowed = np.concatenate([tolerances.allowed_original, tolerances.allowed_original[len(problem.b) :]])
     constant = np.concatenate([problem.b, problem.b_eq, -problem.b_eq]) + allowed / 2
@@ -51,7 +54,7 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "origin": geometry.origin if geometry.origin.any() else np.zeros(0),
         "basis": geometry.basis,
         "start_multiplier": geometry.start_multiplier,
-        "start_triangle": triangle_of(geometry.basis, geometry.start_normals),
+        "start_triangle": _triangle_of(geometry.basis, geometry.start_normals),
         "minimiser": geometry.minimiser,
         "upper": geometry.upper,
         "width": geometry.width,
@@ -59,8 +62,6 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "rounding": tolerances.rounding,
         "leeway": np.maximum(tolerances.allowed - tolerances.row - tolerances.rounding, 0.0)[len(geometry.pivot) :],
         "tie_break": tolerances.tie_break,
-        "pivot": geometry.pivot,
-        "test": test,
         "centre": centre,
         "theta_min": parameters.lower - leniency * np.abs(parameters.lower),
         "theta_max": parameters.upper + leniency * np.abs(parameters.upper),
@@ -80,8 +81,6 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "literal": np.array([(1 << bit) % 2**64 for bit in range(2 * len(geometry.pivot))], dtype=np.uint64),
         "lock": geometry.lock,
         "start_member": geometry.start.astype(np.uint16),
-        "test_binary": geometry.test_binary.astype(np.uint16),
-        "test_verdict": geometry.test_verdict.astype(np.uint8).ravel(),
         "binary_theta": np.array(parameters.binary, dtype=np.uint16),
     }
     for name, matrix in sparse.items():
@@ -90,48 +89,55 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         row, column = np.nonzero(stored)
         arrays[f"{name}.start"] = np.searchsorted(row, np.arange(len(matrix) + 1)).astype(np.uint32)
         terms = np.zeros(len(row), np.dtype([("value", real), ("column", np.uint32)], align=True))
-        terms["value"], terms["column"] = _rounded(matrix[row, column], data), column
+        terms["value"], terms["column"] = _in_precision(matrix[row, column], data), column
         arrays[f"{name}.term"] = terms
-    arrays |= {name: _rounded(values, data) for name, values in dense.items()}
-    return Tables(
-        sizes={
-            "n_x": problem.size,
-            "n_free": len(geometry.basis),
-            "n_theta": parameters.size,
-            "n_binaries": len(geometry.pivot),
-            "n_ranges": len(geometry.width),
-            "n_rows": len(geometry.rows),
-            "n_start": len(geometry.start),
-            "n_tests": len(test),
-            "n_facets": len(facet),
-            "n_binary_theta": len(parameters.binary),
-            "n_originals": len(originals),
-            "n_moves": len(move.names),
-            "n_snapshots": data.snapshots,
-            "max_iterations": max_iterations,
-        },
-        switches={
-            "warm": data.options.solver == "fast",
-            "refines": tolerances.refines,
-            "bounds_only": len(arrays["rows.term"]) == len(geometry.rows),
-            "shifted": bool(geometry.origin.any()),
-            "locks": bool((geometry.lock != NEVER_LOCKED).any()),
-            "optimal_outside": geometry.optimal_outside,
-        },
-        reals={
-            "zero_pivot": real(tolerances.zero_pivot),
-            "sure_pivot": real(tolerances.sure_pivot),
-            "zero_curvature": real(tolerances.zero_length**2),
-            "cut_margin": real(tolerances.cut_margin),
-            "suboptimality": real(data.options.suboptimality),
-            "last_places": real(last_places_of(data.options.precision) / 2),
-        },
-        arrays=arrays,
-    )
+    dense = {name: np.asarray(values, dtype=np.float64) for name, values in dense.items()}
+    scalars = {
+        "n_x": problem.size,
+        "n_free": len(geometry.basis),
+        "n_theta": parameters.size,
+        "n_binaries": len(geometry.pivot),
+        "n_ranges": len(geometry.width),
+        "n_rows": len(geometry.rows),
+        "n_start": len(geometry.start),
+        "n_facets": len(facet),
+        "n_binary_theta": len(parameters.binary),
+        "n_originals": len(originals),
+        "n_moves": len(move.names),
+        "max_iterations": max_iterations,
+        "prunes_early": solver.prunes_early,
+        "refines": bool(tolerances.refines),
+        "bounds_only": len(arrays["rows.term"]) == len(geometry.rows),
+        "shifted": bool(geometry.origin.any()),
+        "locks": bool((geometry.lock != NEVER_LOCKED).any()),
+        "optimal_outside": bool(geometry.optimal_outside),
+        "zero_pivot": real(tolerances.zero_pivot),
+        "sure_pivot": real(tolerances.sure_pivot),
+        "zero_curvature": real(tolerances.zero_length**2),
+        "cut_margin": real(tolerances.cut_margin),
+        "suboptimality": real(data.options.suboptimality),
+        "last_places": real(last_places_of(data.options.precision) / 2),
+    }
+    search = {f"search.{name}": value for name, value in solver.search_tables(data).items()}
+    fields = {name: _in_precision(value, data) for name, value in {**scalars, **arrays, **dense, **search}.items()}
+    capacities = {suffix: fields[size] for suffix, size in CAPACITIES.items()} | solver.capacities(data)
+    return Tables(fields, {suffix: max(length, 1) for suffix, length in capacities.items()})
 
 
-def _rounded(values: Floats, data: SolverData) -> NDArray[Any]:
+def _triangle_of(basis: Floats, normals: Floats) -> Floats:
+    """The factor of the starting rows as embedded/solver/linalg/triangle.h packs it."""
+    factor = basis[: len(normals)] @ normals.T
+    np.fill_diagonal(factor, 1 / np.diag(factor))
+    return np.asarray(factor.T[np.tril_indices(len(normals))])
+
+
+def _in_precision(value: Any, data: SolverData) -> Any:
+    """An array flat, and real numbers in the solver's precision."""
+    if not isinstance(value, np.ndarray | float):
+        return value
     real = real_type(data.options)
-    if np.abs(values).max(initial=0.0) > np.finfo(real).max:
+    if np.asarray(value).dtype.kind != "f":
+        return np.ravel(value)
+    if np.abs(value).max(initial=0.0) > np.finfo(real).max:
         raise InputError(f"the problem has numbers too large for {data.options.precision}; rescale its units")
-    return np.ascontiguousarray(values, dtype=real).ravel()
+    return real(value) if isinstance(value, float) else value.astype(real).ravel()

@@ -10,9 +10,9 @@ from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.errors import ProofError
 from mpc_cert.solver.data import real_type
 from mpc_cert.solver.host import HostSolver
-from mpc_cert.solver.steps import standard_measures
+from mpc_cert.solver.measures import most_for_any_input, standard_measures
 from mpc_cert.timing.binary import Runner
-from mpc_cert.timing.steps import StepPrices, any_input_bound
+from mpc_cert.timing.steps import StepPrices
 
 _WORST_REGIONS, _CANDIDATES = 200, 20_000
 _BATCH = 100
@@ -26,7 +26,7 @@ class Trials:
         data = proof.data
         counts = {name: standard_measures(data)[name] for name in ("iterations", "nodes")}
         self._host = HostSolver(data, counts | {name: each.inside for name, each in prices.items()}, max_iterations=cap)
-        self.any_input = {name: any_input_bound(each.anywhere, data, cap) for name, each in prices.items()}
+        self.any_input = {name: most_for_any_input(each.anywhere, data, cap) for name, each in prices.items()}
         self.worst: dict[str, tuple[int, tuple[float, ...]]] = {}
         self.count = 0
 
@@ -58,7 +58,7 @@ class Trials:
         thetas = thetas.astype(real_type(self._proof.data.options)).astype(np.float64)
         emulated, host = self._runner.solve(thetas), self._host.solve(thetas)
         there = np.column_stack([emulated.status, emulated.iterations, emulated.nodes])
-        here = np.column_stack([host.status, host.costs[:, :2]])
+        here = np.column_stack([host.status, host.iterations, host.nodes])
         if (there != here).any():
             at = (there != here).any(axis=1).argmax()
             raise ProofError(

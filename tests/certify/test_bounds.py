@@ -10,9 +10,9 @@ from mpc_cert.certify import prepare, prove
 from mpc_cert.certify.tree import Flag
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.interface import tune
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.trials import Trials
-from mpc_cert.solver.setup.tuning import tune
 from mpc_cert.solver.status import Status
 from tests.certify.probing import broken_bounds, telling_points
 from tests.problem.degenerate import KINDS, degenerate_case

@@ -8,7 +8,7 @@ from mpc_cert.certify import prepare
 from mpc_cert.certify.kernel.engine import Engine, Task, vertices_of
 from mpc_cert.certify.slices import slices_of
 from mpc_cert.errors import ProofError
-from mpc_cert.solver.steps import standard_measures
+from mpc_cert.solver.measures import standard_measures
 from tests.support import paper_problem
 
 

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from mpc_cert.certify import prepare, prove, run
+from mpc_cert.certify.schedule import driver
 from mpc_cert.certify.schedule.state import Ledger
 from mpc_cert.certify.storage import certificate_bytes
 from mpc_cert.codegen import generate
@@ -58,7 +59,8 @@ def out_of_time(data, after_jobs, monkeypatch):
     def stopped(**settings):
         clock = SimpleNamespace(now=0.0)
         with monkeypatch.context() as patch:
-            patch.setattr(run, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+            patch.setattr(driver, "time", fake := SimpleNamespace(perf_counter=lambda: clock.now))
+            patch.setattr(run, "time", fake)
             after_jobs(1, lambda: setattr(clock, "now", 61.0))
             return prove(data, gap=0, workers=1, time_limit=60, **settings)
 
@@ -107,8 +109,8 @@ def test_checkpoint_of_another_kernel_is_not_resumed(data, out_of_time, monkeypa
 
 
 def test_run_out_of_time_abandons_the_jobs_under_way(out_of_time, monkeypatch):
-    jobs, run_job = [], run.run_job
-    monkeypatch.setattr(run, "run_job", lambda *arguments: jobs.append(arguments) or run_job(*arguments))
+    jobs, run_job = [], driver.run_job
+    monkeypatch.setattr(driver, "run_job", lambda *arguments: jobs.append(arguments) or run_job(*arguments))
     out_of_time()
     with pytest.raises(ProofError, match="abandoned"):
         run_job(*jobs[0])

@@ -171,9 +171,10 @@ def test_timing_an_old_folder_says_what_to_do(old_folder):
         mpc_cert.time_code(old_folder)
 
 
-def test_version_2_is_for_today_s_solver_and_its_code_passes_every_check(tmp_path):
+def test_version_2_opens_whole_and_its_code_passes_the_checks_that_can_be_made(tmp_path):
     for suffix in (".h", ".c", ".cert"):
         shutil.copy(VERSION_1.with_name(f"version_2{suffix}"), tmp_path / f"pendulum_wall{suffix}")
-    certificate, result = load_certificate(tmp_path), check(tmp_path, points=2000)
-    assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (False, 19, 3)
-    assert (result.failures, result.warnings) == ([], [])
+    certificate = load_certificate(tmp_path)
+    assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (True, 19, 3)
+    assert (certificate.guard, certificate.data.geometry.pivot.shape) == (2.0**-48, (3,))
+    assert check(tmp_path, points=2000).failures == []

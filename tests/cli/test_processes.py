@@ -23,7 +23,7 @@ COMMAND = [sys.executable, "-m", "mpc_cert"]
 # The real command, but each job takes long enough that any machine has time to save a checkpoint.
 SLOWED = """
 import sys, time
-from mpc_cert.certify import run
+from mpc_cert.certify.schedule import driver as run
 from mpc_cert.cli import main
 job = run.run_job
 run.run_job = lambda *arguments: time.sleep(1.1) or job(*arguments)

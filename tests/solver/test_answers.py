@@ -10,8 +10,8 @@ from mpc_cert.codegen import Controller, generate
 from mpc_cert.errors import InputError
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.interface import tune
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.setup.tuning import tune
 from mpc_cert.solver.status import Status
 from tests.problem.degenerate import KINDS, degenerate_case
 from tests.problem.enumeration import wrong_answers

@@ -7,8 +7,9 @@ import pytest
 
 from benchmarks.suite import MODELS, benchmark, reference_points
 from mpc_cert import Problem, make_problem, solve_many
+from mpc_cert.solver.constants import NEVER_LOCKED
 from mpc_cert.solver.setup.presolve import Presolved, presolve
-from mpc_cert.solver.setup.rows import NEVER_LOCKED, Rows, find_locks, pair_into_ranges
+from mpc_cert.solver.setup.rows import Rows, find_locks, pair_into_ranges
 
 
 def presolved(problem: Problem) -> Presolved:

@@ -4,29 +4,47 @@ import shutil
 
 import pytest
 
+from mpc_cert.native import SOLVER, c_files_in
 from mpc_cert.solver.archive import ALGORITHM_VERSION
-from mpc_cert.solver.source import SOLVER, source_digest
+from mpc_cert.solver.options import SEARCHES
+from mpc_cert.solver.source import digest_of_source, emitted_text
+from tests.codegen.programs import STRICT, run
 
-# The solver of each version. The line of a released version never changes.
+FILES = [path.relative_to(SOLVER).as_posix() for path in c_files_in(SOLVER)]
+HOST_ONLY = ("config.h", "steps.h", "steps.def")
+
+# The solver of each version. The entry of a released version never changes.
 DIGESTS = {
-    1: "dbe54c2b713dea44",
-    2: "ab8b104600ed43be",
+    1: {"branch_and_bound": "dbe54c2b713dea44"},
+    2: {"branch_and_bound": "ab8b104600ed43be"},
+    3: {"branch_and_bound": "d7102ccf44ddc4e9"},
 }
 
 
+def digests(folder=SOLVER):
+    return {search: digest_of_source(emitted_text(search, folder)) for search in SEARCHES.values()}
+
+
 def test_solver_does_not_change_without_its_version():
-    assert source_digest() == DIGESTS.get(ALGORITHM_VERSION), (
+    assert digests() == DIGESTS.get(ALGORITHM_VERSION), (
         f"embedded/solver/ has changed. If version {ALGORITHM_VERSION} is released, raise ALGORITHM_VERSION. "
-        f"Then record {source_digest()} for it in DIGESTS"
+        f"Then record {digests()} for it in DIGESTS"
     )
     assert max(DIGESTS) == ALGORITHM_VERSION
 
 
-@pytest.mark.parametrize("file", sorted(path.name for path in SOLVER.iterdir()))
-def test_every_file_of_the_solver_counts(tmp_path, file):
+@pytest.mark.parametrize("file", FILES)
+def test_every_file_that_is_emitted_counts_and_no_other(tmp_path, file):
     edited = shutil.copytree(SOLVER, tmp_path / "solver")
-    (edited / file).write_bytes((SOLVER / file).read_bytes() + b"int more;")
-    assert source_digest(edited) != source_digest()
+    (edited / file).write_bytes(b"int more;\n" + (SOLVER / file).read_bytes())
+    assert (digests(edited) == digests()) == (file in HOST_ONLY)
+
+
+@pytest.mark.needs_tool("gcc")
+@pytest.mark.parametrize("file", [file for file in FILES if file.endswith(".h")])
+def test_each_header_compiles_alone(tmp_path, file):
+    (tmp_path / "alone.c").write_text(f'#include "{SOLVER / file}"\ntypedef int something;\n')
+    assert run("gcc", "-std=c99", *STRICT, "-Wundef", "-fsyntax-only", tmp_path / "alone.c") == ""
 
 
 @pytest.mark.parametrize(
@@ -42,8 +60,5 @@ def test_every_file_of_the_solver_counts(tmp_path, file):
         ("#define A\nb", "#define A b", False),
     ],
 )
-def test_only_comments_and_layout_do_not_count(tmp_path, one, other, same):
-    for name, text in (("one", one), ("other", other)):
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "solver.c").write_bytes(text.encode())
-    assert (source_digest(tmp_path / "one") == source_digest(tmp_path / "other")) == same
+def test_only_comments_and_layout_do_not_count(one, other, same):
+    assert (digest_of_source(one) == digest_of_source(other)) == same

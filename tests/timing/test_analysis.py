@@ -13,12 +13,13 @@ from mpc_cert.codegen import generate, open_generated
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.measures import most_for_any_input
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.steps import Step, index_counts
 from mpc_cert.timing import analysis, build_object, time_code
 from mpc_cert.timing.binary import Runner, build_binary
 from mpc_cert.timing.paths import Weights
-from mpc_cert.timing.steps import any_input_bound, price_steps
+from mpc_cert.timing.steps import price_steps
 from mpc_cert.timing.toolchain import find_toolchain
 from tests.support import benchmark, paper_problem
 
@@ -77,7 +78,7 @@ def test_no_run_in_or_outside_the_set_costs_more_than_its_steps(tmp_path, needs_
     priced, steps = HostSolver(data, {"priced": prices, "steps": {step: 1}}, max_iterations=cap).solve(thetas).costs.T
     assert steps.any()
     assert (taken <= priced).all()
-    assert priced.max() <= min(1.3 * taken.max(), any_input_bound(prices, data, cap))
+    assert priced.max() <= min(1.3 * taken.max(), most_for_any_input(prices, data, cap))
 
 
 @pytest.mark.parametrize("binary", [[], [0]])
@@ -91,7 +92,7 @@ def test_problem_with_one_variable_and_no_rows_has_a_bound(tmp_path, binary):
 def test_bound_for_any_input_counts_every_kind_of_step(tiny_original, step):
     data = open_generated(tiny_original)[1].data
     prices = {kind: np.full(count, int(kind is step)) for kind, count in index_counts(data).items()}
-    assert any_input_bound(prices, data, 10) > 0
+    assert most_for_any_input(prices, data, 10) > 0
 
 
 def test_prices_that_are_too_low_are_caught_and_leave_no_files(tiny, monkeypatch):

@@ -1,29 +1,27 @@
 """The bridge to the certifier's C kernel."""
 
-import hashlib
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 from cffi import FFI
 from numpy.typing import NDArray
 
-from mpc_cert import native
 from mpc_cert.arrays import Floats, Ints
+from mpc_cert.c_headers import constants_of
+from mpc_cert.certify.kernel.library import SOURCES, load_kernel
 from mpc_cert.certify.slices import Slices
 from mpc_cert.errors import InputError, ProofError, ToolError
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.steps import Prices, price_table
 
-SOURCES = Path(__file__).resolve().parent / "c"
-MAX_BINARIES = 64
-MAX_MEASURES = 6
+_LIMITS = constants_of(SOURCES / "kernel.h")
+MAX_BINARIES, MAX_MEASURES = _LIMITS["MAX_BINARIES"], _LIMITS["MAX_MEASURES"]
 NO_TARGET = np.iinfo(np.int64).max
-_RECENT_SCANS = 4  # as in embedded/solver/relaxation.h, where problems with nothing but bounds go without
 _SLIVER = {"double": 32.0, "float": 3.0}
 _RESOLUTION = 2.0**-50  # of the kernel's own arithmetic
 
@@ -76,8 +74,10 @@ class Alarm:
 class Engine:
     """The kernel for one slice of one problem. It caches linear algebra, and serves one thread at a time."""
 
-    def __init__(self, data: SolverData, slices: Slices, which: int, measures: Mapping[str, Prices]) -> None:
-        geometry, tolerances = data.geometry, data.tolerances
+    def __init__(
+        self, data: SolverData, slices: Slices, which: int, measures: Mapping[str, Prices], guard_factor: float = 1.0
+    ) -> None:
+        geometry, tolerances, solver = data.geometry, data.tolerances, solver_for(data.options)
         if len(geometry.pivot) > MAX_BINARIES:
             raise InputError(
                 f"the certifier takes at most {MAX_BINARIES} binaries, and this problem has {len(geometry.pivot)}; "
@@ -85,69 +85,56 @@ class Engine:
             )
         if len(measures) > MAX_MEASURES:
             raise InputError(f"the certifier sums at most {MAX_MEASURES} measures at once")
-        self._ffi, self._library = ffi, library = load_kernel(slices.dimension)
+        self._ffi, self._library = ffi, library = load_kernel(data.options.search, slices.dimension)
         self._dimension, self._n_measures, self._n_rows = slices.dimension, len(measures), len(geometry.rows)
         row, column = np.nonzero(geometry.rows)
         first_price, prices = price_table(data, measures)
-        test = slices.pull_back(which, geometry.test, data.centre)
-        test[:, 0] -= tolerances.test
-        solver_tests = np.column_stack([geometry.test, tolerances.test])
-        reals = {
-            "basis": geometry.basis,
-            "minimiser": slices.pull_back(which, geometry.minimiser, data.centre),
-            "start_multiplier": slices.pull_back(which, geometry.start_multiplier, data.centre),
-            "row_value": geometry.rows[row, column],
-            "upper": slices.pull_back(which, geometry.upper, data.centre),
-            "width": geometry.width,
-            "tolerance": tolerances.row,
-            "rounding": tolerances.rounding,
-            "tie_break": tolerances.tie_break,
-            "pivot": geometry.pivot,
-            "test": test,
-            "size": tolerances.size,
-            "gain": tolerances.gain,
-            "test_size": tolerances.test_size,
-        }
-        reals["gauges"] = _gauges(geometry.rows @ reals["minimiser"] - reals["upper"])
-        indices = {
-            "row_start": np.searchsorted(row, np.arange(len(geometry.rows) + 1)),
-            "row_column": column,
-            "start_member": geometry.start,
-            "test_binary": geometry.test_binary,
-            "test_verdict": geometry.test_verdict,
-            "test_repeats": np.append(False, (solver_tests[1:] == solver_tests[:-1]).all(axis=1)),
-            "first_price": first_price,
-        }
-        self._arrays = {  # the engine holds pointers into these
-            **{name: _buffer(ffi, array, np.float64) for name, array in reals.items()},
-            **{name: _buffer(ffi, array, np.int32) for name, array in indices.items()},
-            "lock": _buffer(ffi, geometry.lock, np.uint64),
-            "prices": _buffer(ffi, prices, np.int64),
-        }
-        scalars = {
+        in_kernel = partial(slices.pull_back, which, centre=data.centre)
+        minimiser, upper = in_kernel(geometry.minimiser), in_kernel(geometry.upper)
+        search, search_buffers = _new_struct(ffi, "search_tables", solver.kernel_tables(data, in_kernel))
+        fields = {
             "n_x": data.problem.size,
             "n_free": len(geometry.basis),
             "n_binaries": len(geometry.pivot),
             "n_ranges": len(geometry.width),
             "n_rows": len(geometry.rows),
             "n_start": len(geometry.start),
-            "n_tests": len(test),
-            "n_snapshots": data.snapshots,
             "n_measures": len(measures),
-            "warm": data.options.solver == "fast",
+            "prunes_early": solver.prunes_early,
             "refines": tolerances.refines,
-            "recent_scans": _RECENT_SCANS * (tolerances.refines and len(row) > len(geometry.rows)),
+            "notices_cycles": tolerances.refines and len(row) > len(geometry.rows),  # not with nothing but bounds
+            "basis": geometry.basis,
+            "minimiser": minimiser,
+            "start_member": geometry.start,
+            "start_multiplier": in_kernel(geometry.start_multiplier),
+            "row_start": np.searchsorted(row, np.arange(len(geometry.rows) + 1)),
+            "row_column": column,
+            "row_value": geometry.rows[row, column],
+            "upper": upper,
+            "width": geometry.width,
+            "tolerance": tolerances.row,
+            "rounding": tolerances.rounding,
+            "tie_break": tolerances.tie_break,
+            "lock": geometry.lock,
             "zero_pivot": tolerances.zero_pivot,
             "sure_pivot": tolerances.sure_pivot,
             "zero_length": tolerances.zero_length,
             "cut_margin": tolerances.cut_margin,
             "suboptimality": data.options.suboptimality,
-            "sliver": _SLIVER[data.options.precision],
+            "search": search[0],
             "exact_arithmetic": tolerances.guard == 0,
-            "guard": max(tolerances.guard - tolerances.extra_guard, _RESOLUTION),
+            "guard": max(guard_factor * tolerances.guard - tolerances.extra_guard, _RESOLUTION),
             "extra_guard": tolerances.extra_guard,
+            "sliver": _SLIVER[data.options.precision],
+            "size": tolerances.size,
+            "gain": tolerances.gain,
+            "gauges": _gauges(geometry.rows @ minimiser - upper),
+            "first_price": first_price,
+            "prices": prices,
         }
-        engine = library.kernel_new(ffi.new("kernel_problem *", {**scalars, **self._arrays}))
+        problem, buffers = _new_struct(ffi, "kernel_problem", fields)
+        self._buffers = [*buffers, *search_buffers]  # the engine holds pointers into these
+        engine = library.kernel_new(problem)
         if engine == ffi.NULL:
             raise ToolError("the certifier ran out of memory")
         self._engine = ffi.gc(engine, library.kernel_free)
@@ -169,22 +156,23 @@ class Engine:
         limits = np.full(self._n_measures, NO_TARGET) if targets is None else targets
         fields = {
             "n_planes": len(task.planes),
-            "planes": _buffer(ffi, task.planes, np.float64),
+            "planes": task.planes,
             "n_paths": len(task.path_start) - 1,
-            "path_start": _buffer(ffi, task.path_start, np.int32),
-            "paths": _buffer(ffi, task.paths, np.uint16),
+            "path_start": task.path_start,
+            "paths": task.paths,
             "exact_dominance": task.exact_dominance,
             "may_add": may_add,
             "promising_halvings": task.promising_halvings,
-            "targets": _buffer(ffi, limits, np.int64),
-            "sliver_targets": _buffer(ffi, limits if sliver_targets is None else sliver_targets, np.int64),
+            "targets": limits,
+            "sliver_targets": limits if sliver_targets is None else sliver_targets,
             "witness": witness,
             "budget": budget,
-            "abandoned": _buffer(ffi, (alarm or Alarm()).flag, np.int32),
-            "focus": ffi.NULL if focus is None else _buffer(ffi, focus, np.float64),
+            "abandoned": (alarm or Alarm()).flag,
+            "focus": ffi.NULL if focus is None else focus,
             "failing_clip": failing_clip,
         }
-        request, out = ffi.new("kernel_task *", fields), ffi.new("kernel_output *")
+        request, _held_until_the_end = _new_struct(ffi, "kernel_task", fields)
+        out = ffi.new("kernel_output *")
         self._raise_on(self._library.kernel_run(self._engine, request, out))
 
         def read(pointer: Any, dtype: type, *shape: int) -> Any:
@@ -213,21 +201,15 @@ class Engine:
     ) -> tuple[Floats, Floats]:
         """`kernel_bands` of c/kernel.h."""
         values, bands = np.zeros((2, self._n_rows))
-        held = _buffer(self._ffi, members, np.uint16)
+        held = _buffer(self._ffi, members, "uint16_t")
         now = self._ffi.new("kernel_iterate *", [len(members), held, entering, pull, past_force])
-        arrays = (_buffer(self._ffi, array, np.float64) for array in (point, values, bands))
+        arrays = (_buffer(self._ffi, array, "double") for array in (point, values, bands))
         self._raise_on(self._library.kernel_bands(self._engine, now, *arrays))
         return values, bands
 
     def _raise_on(self, failure: Any) -> None:
         if failure != self._ffi.NULL:
             raise ProofError(f"no bound was proved: {self._ffi.string(failure).decode()}")
-
-
-@cache
-def kernel_version() -> str:
-    """Paths name the same regions only under the same kernel."""
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(SOURCES.glob("*.[ch]")))).hexdigest()
 
 
 def _gauges(excess: Floats) -> Floats:
@@ -243,40 +225,25 @@ def vertices_of(planes: Floats) -> tuple[Floats, Ints]:
     The box's own sides are numbered -1 - 2 k for s[k] = -1 and -2 - 2 k for s[k] = 1. Vertices may coincide.
     """
     dimension = planes.shape[1] - 1
-    ffi, library = load_kernel(dimension)
+    ffi, library = load_kernel(SolverOptions().search, dimension)  # any search has the same geometry
     room, count = 0, 16 << dimension
     while count > room:
         room = count
         vertices, facets = np.empty((room, dimension)), np.empty((room, dimension), dtype=np.int32)
-        arrays = _buffer(ffi, vertices, np.float64), _buffer(ffi, facets, np.int32)
-        count = library.kernel_vertices(len(planes), _buffer(ffi, planes, np.float64), room, *arrays)
+        arrays = _buffer(ffi, vertices, "double"), _buffer(ffi, facets, "int32_t")
+        count = library.kernel_vertices(len(planes), _buffer(ffi, planes, "double"), room, *arrays)
     if count < 0:
         raise ProofError("the vertices of a region could not be found")
     return vertices[:count], facets[:count].astype(np.int64)
 
 
-@cache
-def load_kernel(dimension: int) -> tuple[FFI, Any]:
-    """Compile the kernel for this many coordinates, unless an earlier run has."""
-    steps = native.EMBEDDED / "solver" / "steps.h"
-    headers, flags = [steps, *sorted(SOURCES.glob("*.h"))], [f"-DDIM={dimension}", f"-iquote{steps.parent}"]
-    try:
-        library = native.cached_library([SOURCES / "kernel.c"], headers, [*flags, "-O3", "-march=native"])
-    except ToolError:
-        library = native.cached_library([SOURCES / "kernel.c"], headers, flags)
-    ffi = FFI()
-    ffi.cdef(re.sub(r"(?m)^#.*$", "", (SOURCES / "kernel.h").read_text(encoding="utf-8")))
-    return ffi, ffi.dlopen(str(library))
+def _new_struct(ffi: FFI, name: str, fields: Mapping[str, Any]) -> tuple[Any, list[Any]]:
+    """A struct with each array in the type that its field declares, and the buffers, which must outlive it."""
+    types, values = dict(ffi.typeof(name).fields), dict(fields)
+    arrays = [field for field, value in fields.items() if isinstance(value, np.ndarray)]
+    values |= {field: _buffer(ffi, fields[field], types[field].type.item.cname) for field in arrays}
+    return ffi.new(f"{name} *", values), [values[field] for field in arrays]
 
 
-_C_TYPES: dict[type, str] = {
-    np.float64: "double",
-    np.int32: "int32_t",
-    np.int64: "int64_t",
-    np.uint16: "uint16_t",
-    np.uint64: "uint64_t",
-}
-
-
-def _buffer(ffi: FFI, array: NDArray[Any], dtype: type) -> Any:
-    return ffi.from_buffer(f"{_C_TYPES[dtype]}[]", np.ascontiguousarray(array, dtype=dtype))
+def _buffer(ffi: FFI, array: NDArray[Any], c_type: str) -> Any:
+    return ffi.from_buffer(f"{c_type}[]", np.ascontiguousarray(array, dtype=c_type.removesuffix("_t")))

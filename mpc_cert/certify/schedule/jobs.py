@@ -14,6 +14,7 @@ from mpc_cert.certify.kernel.engine import Alarm, Engine, Output, Task
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Kind, Tree
 from mpc_cert.certify.witness.search import Best, finished_runs, improved
+from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.steps import Prices
@@ -31,6 +32,7 @@ class Setup:
     slices: Slices
     measures: Mapping[str, Prices]
     samples: Floats
+    guard_factor: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +74,14 @@ _tools = _Tools()
 
 def run_job(setup: Setup, task: Task, order: Order, alarm: Alarm) -> Result:
     if _tools.key != (setup.key, task.slice):
-        _tools.engine = Engine(setup.data, setup.slices, task.slice, setup.measures)
+        _tools.engine = Engine(setup.data, setup.slices, task.slice, setup.measures, setup.guard_factor)
         _tools.solver = HostSolver(setup.data, setup.measures)
         _tools.key = (setup.key, task.slice)
     output = _tools.engine.run(
         task,
         targets=order.targets,
         sliver_targets=order.sliver_targets,
-        witness=int(order.best.counts[0]),
+        witness=int(order.best.counts[ITERATIONS]),
         budget=order.budget,
         may_add=order.may_add,
         alarm=alarm,
@@ -120,6 +122,6 @@ def _find_witnesses(setup: Setup, task: Task, output: Output, order: Order) -> B
     flops = order.search_share * _FLOPS_PER_WORK * output.work
     if flops == 0:
         return best
-    worst = np.argsort(-output.costs[:, 0], kind="stable")[:_CANDIDATES]
+    worst = np.argsort(-output.costs[:, ITERATIONS], kind="stable")[:_CANDIDATES]
     suspects, rng = setup.slices.thetas(task.slice, output.points[worst]), np.random.default_rng(output.work)
     return improved(_tools.solver, setup.data, best, (suspects, rng.permutation(setup.samples)), flops=flops, rng=rng)

@@ -19,6 +19,7 @@ from mpc_cert.certify.tree import Kind, Tree
 from mpc_cert.certify.witness.search import Best
 from mpc_cert.output import write_file
 from mpc_cert.solver.archive import Arrays
+from mpc_cert.solver.constants import ITERATIONS
 
 CHECKPOINT_LAYOUT = 2
 
@@ -104,7 +105,7 @@ class Ledger:
         if count <= 0:
             return self
         targets = self.best.counts.copy() if self.gap == 0 else np.full(len(self.best.counts), NO_TARGET)
-        targets[0] = int(min((1 + self.gap) * max(int(self.best.counts[0]), 1), NO_TARGET // 2))
+        targets[ITERATIONS] = int(min((1 + self.gap) * max(int(self.best.counts[ITERATIONS]), 1), NO_TARGET // 2))
         # A sliver's bound may have no witness at all, so the longer slivers take, the less they are refined.
         ease = 1 + _SLIVER_EASE * np.log2(max(self.sliver_work / _SLIVER_WORK, 1))
         order = Order(

@@ -12,6 +12,7 @@ from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Tree
 from mpc_cert.certify.witness.climbing import breed, climb
 from mpc_cert.errors import ProofError
+from mpc_cert.solver.constants import FLOPS, ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.status import Status
@@ -52,9 +53,9 @@ def finished_runs(solver: HostSolver, data: SolverData, thetas: Floats) -> tuple
 
 def first_witnesses(solver: HostSolver, data: SolverData, costs: Ints, samples: Floats) -> Best:
     """A high first witness lets most regions pass without being refined."""
-    evaluations = int(min(max(SEARCH_FLOPS / costs[:, 2].max(), 100), costs[:, 0].max() ** 2 / 8 + 100))
+    evaluations = int(min(max(SEARCH_FLOPS / costs[:, FLOPS].max(), 100), costs[:, ITERATIONS].max() ** 2 / 8 + 100))
     best = Best(costs.max(axis=0), samples[costs.argmax(axis=0)])
-    return best.including(*_climbed(solver, data, samples, costs[:, 0], evaluations))
+    return best.including(*_climbed(solver, data, samples, costs[:, ITERATIONS], evaluations))
 
 
 def improved(
@@ -67,12 +68,14 @@ def improved(
     rng: np.random.Generator,
 ) -> Best:
     """Spend about `flops` on finding more iterations, from the witnesses so far and the first of each of `starts`."""
-    parameters, evaluations = data.problem.parameters, int(flops / max(int(best.counts[2]), _LEAST_FLOPS))
+    parameters, evaluations = data.problem.parameters, int(flops / max(int(best.counts[FLOPS]), _LEAST_FLOPS))
     fresh = evaluations // 8
     if fresh == 0:
         return best
     costs, thetas = finished_runs(solver, data, np.vstack([best.thetas, *(each[:fresh] for each in starts)]))
-    fittest = breed(partial(_iterations_at, solver), parameters, thetas, costs[:, 0], evaluations=6 * fresh, rng=rng)
+    fittest = breed(
+        partial(_iterations_at, solver), parameters, thetas, costs[:, ITERATIONS], evaluations=6 * fresh, rng=rng
+    )
     return best.including(*finished_runs(solver, data, fittest[:3]))
 
 
@@ -81,13 +84,13 @@ def last_witnesses(solver: HostSolver, data: SolverData, slices: Slices, tree: T
 
     A gap that is within the one asked for gets a tenth of the effort.
     """
-    witness, bounds = max(int(best.counts[0]), 1), tree.costs[:, 0]
+    witness, bounds = max(int(best.counts[ITERATIONS]), 1), tree.costs[:, ITERATIONS]
     if gap == np.inf or not (bounds > witness).any():
         return best
     floor, effort = ((1 + gap) * witness, 1.0) if bounds.max() > (1 + gap) * witness else (witness, 0.1)
     above = np.flatnonzero(bounds > floor)
     above = above[np.argsort(-bounds[above], kind="stable")][: int(effort * _LAST_REGIONS)]
-    evaluations = int(effort * np.clip(10 * SEARCH_FLOPS / best.counts[2], 2 * _LAST_REGIONS, 20_000))
+    evaluations = int(effort * np.clip(10 * SEARCH_FLOPS / best.counts[FLOPS], 2 * _LAST_REGIONS, 20_000))
     rng, thetas = np.random.default_rng(0), []
     for node in tree.region_nodes[above]:
         which, planes, _ = tree.splits_above(int(node))
@@ -97,7 +100,7 @@ def last_witnesses(solver: HostSolver, data: SolverData, slices: Slices, tree: T
     costs, inside = finished_runs(solver, data, np.vstack(thetas))
     if not len(inside):
         return best
-    return best.including(costs, inside).including(*_climbed(solver, data, inside, costs[:, 0], evaluations))
+    return best.including(costs, inside).including(*_climbed(solver, data, inside, costs[:, ITERATIONS], evaluations))
 
 
 def _climbed(

@@ -11,11 +11,10 @@ import numpy as np
 from mpc_cert.arrays import Bools, Floats
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.solver.options import Precision
+from mpc_cert.solver.precision import last_places_of
 
 ACCURACY = {"double": 1e-5, "float": 1e-3}
-UNIT_ROUNDOFF = {"double": 2.0**-53, "float": 2.0**-24}
 
-_LAST_PLACES = 8  # unit roundoffs, or four units in the last place
 # A variable is still if it moves by no more than rounding both in the cost's terms and in its rows'.
 _SURVEY_ROUNDING, _STILL = 1e-12, 1e-7
 _STRAY = 1e-11  # a coefficient this small beside others is rounding, as cos(pi / 2) is, or what an offset leaves
@@ -24,11 +23,6 @@ _CHAIN = 3  # rows, through which a still variable may get its size
 _FAINT = 1e-2  # of the least step that anything would notice
 _RARE = 0.1  # of the plans
 _CHEAP_SHARE, _CHEAP_COUNT = 0.1, 8
-
-
-def last_places_of(precision: Precision) -> float:
-    """The share of a number that working with it in this precision may blur."""
-    return _LAST_PLACES * UNIT_ROUNDOFF[precision]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,10 @@ import numpy as np
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.outdated import OutdatedData, require_current
-from mpc_cert.solver.setup.accuracy import ACCURACY, UNIT_ROUNDOFF, Accuracy
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
+from mpc_cert.solver.setup.accuracy import ACCURACY, Accuracy
 from mpc_cert.solver.setup.tolerances import ties_at_once
 
 _NAMED = 3  # variables of a row
@@ -150,7 +152,7 @@ def _cause(data: SolverData, accuracy: Accuracy, terms: Floats, allowed: float) 
     if largest not in data.problem.binary or ratio < _BIG:
         return widest_weights(data, accuracy, terms)
     remedies = ["lower it", "bound the row's other variables tightly"]
-    remedies += ["use --solver fast, which tightens it"] * (data.options.solver == "paper")
+    remedies += ["use --solver fast, which tightens it"] * (not solver_for(data.options).presolves)
     return f"the coefficient {coefficient:.3g} of the binary {name!r} is {ratio:.1g} times the row's spread", remedies
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_cert.arrays import Bools, Floats
-from mpc_cert.solver.data import REAL_TYPES, stagger
+from mpc_cert.solver.data import stagger
+from mpc_cert.solver.precision import REAL_TYPES
 from mpc_cert.solver.setup.accuracy import Accuracy
 from mpc_cert.solver.setup.subspace import solve_equalities, whiten
 

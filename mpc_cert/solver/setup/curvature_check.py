@@ -6,9 +6,10 @@ from mpc_cert.arrays import Floats
 from mpc_cert.solver.data import SolverData, as_seen
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.setup.assembly import assemble
 from mpc_cert.solver.setup.budget import refuse
 from mpc_cert.solver.setup.conditioning import Curvature
-from mpc_cert.solver.setup.survey import TRIAL_ITERATIONS, accuracy_of, assemble, survey_of
+from mpc_cert.solver.setup.survey import TRIAL_ITERATIONS, accuracy_of, survey_of
 from mpc_cert.solver.status import Status
 
 _FAINTER = 1e-3

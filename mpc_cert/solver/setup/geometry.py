@@ -6,12 +6,15 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.problem.miqp import Problem
+from mpc_cert.solver.constants import NEVER_LOCKED, NO_VALUE
 from mpc_cert.solver.data import Geometry, centre_of, centred, radius_of, stagger
-from mpc_cert.solver.options import Solver, SolverOptions
-from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF, Accuracy
+from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
+from mpc_cert.solver.setup.accuracy import Accuracy
 from mpc_cert.solver.setup.conditioning import Curvature
-from mpc_cert.solver.setup.presolve import NO_VALUE, Presolved, Test, presolve
-from mpc_cert.solver.setup.rows import NEVER_LOCKED, Rows, find_locks, hidden_equalities, pair_into_ranges
+from mpc_cert.solver.setup.presolve import Presolved, Test, presolve
+from mpc_cert.solver.setup.rows import Rows, find_locks, hidden_equalities, pair_into_ranges
 from mpc_cert.solver.setup.start import Bowl, choose_start
 from mpc_cert.solver.setup.subspace import Subspace, least_penalty, product, solve_equalities, whiten, without_rounding
 
@@ -25,24 +28,29 @@ def stiffest_penalty(accuracy: Accuracy) -> float:
     return accuracy.share * accuracy.floor / (UNIT_ROUNDOFF[accuracy.precision] * max(len(accuracy.problem.binary), 1))
 
 
+def centred_rows(problem: Problem, centre: Floats) -> tuple[Rows, Rows]:
+    """The rows and the equalities."""
+    rows = Rows(problem.A, centred(problem.b, problem.W, centre))
+    return rows, Rows(problem.A_eq, centred(problem.b_eq, problem.W_eq, centre))
+
+
 class Reduction:
     """The part of the offline work that no choice of precision, order, penalty or tolerance changes."""
 
-    def __init__(self, problem: Problem, solver: Solver) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, *, presolves: bool) -> None:
+        self.problem, self._presolves = problem, presolves
         self._centre = centre = centre_of(problem, SolverOptions())
         self._locks: dict[tuple[int, ...], list[int]] = {}
-        rows = Rows(problem.A, centred(problem.b, problem.W, centre))
-        equalities = Rows(problem.A_eq, centred(problem.b_eq, problem.W_eq, centre))
+        rows, equalities = centred_rows(problem, centre)
         self.gradient = centred(problem.f, problem.f_theta, centre)
-        if solver == "fast":
+        if presolves:
             rows, hidden = hidden_equalities(rows)
             equalities += hidden
         reach = np.append(1.0, np.maximum(np.abs(problem.parameters.lower), np.abs(problem.parameters.upper)))
         self.equalities = equalities
         self.subspace = solve_equalities(equalities.matrix, equalities.limit, reach)
         rows = _without_pinned_variables(rows, self.subspace, reach)
-        if solver == "fast":
+        if presolves:
             self.presolved = presolve(
                 rows, equalities, problem.binary, problem.parameters, centre, problem.H, self.gradient
             )
@@ -83,7 +91,7 @@ class Reduction:
         rows, width, locks = presolved.rows, np.zeros(0), [NEVER_LOCKED] * len(presolved.rows)
         constant = np.eye(self.gradient.shape[1])[0]
         rows = Rows(rows.matrix, rows.limit @ recentred - np.outer(rows.matrix @ origin, constant))
-        if options.solver == "fast":
+        if self._presolves:
             kept, width = pair_into_ranges(rows)
             if order not in self._locks:
                 self._locks[order] = find_locks(presolved.rows + presolved.implied, order)
@@ -99,7 +107,7 @@ class Reduction:
         unit = (1 + _TIE_SPREAD[options.precision] * stagger(len(rows))) / length
         rows, width = Rows(rows.matrix * unit[:, None], rows.limit * unit[:, None]), width * unit[: len(width)]
         # A cold start cannot hold a binary on one bound and then fix it on the other.
-        fixed_cold = set(order) if options.solver == "paper" else {test.variable for test in presolved.tests}
+        fixed_cold = {test.variable for test in presolved.tests} if solver_for(options).warm_start else set(order)
         eligible = ~pinned
         eligible[: len(order)] &= np.array([variable not in fixed_cold for variable in order], dtype=bool)
         start = choose_start(bowl, rows, width, eligible, radius_of(problem, options), binaries=len(order))
@@ -167,7 +175,7 @@ def _grouped(tests: list[Test]) -> list[Test]:
 
 
 def _pivots(options: SolverOptions, count: int) -> Floats:
-    first = 0 if options.first is None and options.solver == "paper" else options.first
+    first = solver_for(options).first_value if options.first is None else options.first
     if first is None:
         # A penalty leaves idle binaries at exactly one half, where rounding would pick the child.
         return 0.5 + (1 + stagger(count)) / 128

@@ -6,13 +6,10 @@ import numpy as np
 
 from mpc_cert.arrays import Bools, Floats
 from mpc_cert.problem.parameters import ParameterSet
+from mpc_cert.solver.constants import NO_VALUE, UNFIXED
 from mpc_cert.solver.setup.big_m import blur_of, tighten
 from mpc_cert.solver.setup.feasible_set import FeasibleSet
 from mpc_cert.solver.setup.rows import Rows, opposite_pairs
-
-# What a test on theta says about its binary, beside fixing it to 0 or 1.
-UNFIXED = 2
-NO_VALUE = 3
 
 _ROUNDING = 1e-14
 _SAMPLES = 512

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_cert.arrays import Bools, Floats, Ints
+from mpc_cert.solver.constants import LITERAL_BINARIES, NEVER_LOCKED
 
-NEVER_LOCKED = 2**64 - 1  # asks for both values of a binary
-_LITERAL_BINARIES = 32
 _SAME = 1e-12
 _LAST_PLACES = 4 * np.finfo(float).eps
 _FARTHEST = 2.0**10  # times the near side of a range; beside it, float still resolves the near side to 1e-4
@@ -80,7 +79,7 @@ def find_locks(rows: Rows, order: tuple[int, ...]) -> list[int]:
         involved = np.flatnonzero(weights)
         # A big M blurs the room by its last places at most, and not at all where its binary is 0.
         closes = abs(least_room) <= _LAST_PLACES * (np.abs(constants).sum() + size[weights >= 0].sum())
-        if closes and (involved < _LITERAL_BINARIES).all():
+        if closes and (involved < LITERAL_BINARIES).all():
             lock = sum(1 << (2 * int(b) + int(weights[b] > 0)) for b in involved)
             locks[i] = min(locks[i], lock, key=int.bit_count)
     return locks

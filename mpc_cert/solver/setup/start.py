@@ -67,13 +67,6 @@ def choose_start(bowl: Bowl, rows: Rows, width: Floats, eligible: Bools, radius:
         chosen = np.delete(chosen, least.argmin())
 
 
-def triangle_of(basis: Floats, normals: Floats) -> Floats:
-    """The factor of the starting rows as embedded/solver/triangle.h packs it."""
-    factor = basis[: len(normals)] @ normals.T
-    np.fill_diagonal(factor, 1 / np.diag(factor))
-    return np.asarray(factor.T[np.tril_indices(len(normals))])
-
-
 def _sides(rows: Rows, width: Floats, members: Ints) -> Rows:
     lower = members % 2 == 1
     sign = np.where(lower, -1.0, 1.0)[:, None]

@@ -8,19 +8,16 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.problem.miqp import Problem
-from mpc_cert.solver.data import Geometry, SolverData, centre_of, centred
-from mpc_cert.solver.host import MAX_SNAPSHOTS, HostSolver
+from mpc_cert.solver.data import centre_of
+from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import Precision, SolverOptions
 from mpc_cert.solver.setup.accuracy import Accuracy
-from mpc_cert.solver.setup.conditioning import Curvature, default_curvature, origin_of
+from mpc_cert.solver.setup.assembly import assemble
 from mpc_cert.solver.setup.feasible_set import FeasibleSet
-from mpc_cert.solver.setup.geometry import Reduction
-from mpc_cert.solver.setup.rows import Rows
-from mpc_cert.solver.setup.tolerances import choose_tolerances
+from mpc_cert.solver.setup.geometry import Reduction, centred_rows
 from mpc_cert.solver.status import Status
 
 TRIAL_ITERATIONS = 5000
-_SNAPSHOT_REALS = 1800  # the RAM that may go to saved factorisations, beyond the first
 _SAMPLES, _FEWEST = 256, 16
 _FLOPS, _MOST_ROUNDS = 2e7, 8  # the flops are for each round
 _ALIKE = 100.0  # allowed losses
@@ -28,7 +25,7 @@ _ALIKE = 100.0  # allowed losses
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`reduction` is that of the fast solver, and `accuracy` that of double."""
+    """`reduction` is presolved, and `accuracy` that of double."""
 
     reduction: Reduction
     accuracy: Accuracy
@@ -46,7 +43,7 @@ def survey_of(problem: Problem) -> Survey:
     It ends when a round bears out the one before, which the second mostly does.
     """
     options, parameters, rng = SolverOptions(), problem.parameters, np.random.default_rng(0)
-    reduction = Reduction(problem, "fast")
+    reduction = Reduction(problem, presolves=True)
     accuracy = Accuracy(problem, "double", np.zeros((0, parameters.size)), np.zeros((0, problem.size)))
     thetas = parameters.sample(_SAMPLES, rng)
     corners = _corners(problem, len(thetas[::8]), rng)
@@ -54,7 +51,7 @@ def survey_of(problem: Problem) -> Survey:
     rare = thetas[:0]
     for done in range(_MOST_ROUNDS):
         solver = HostSolver(assemble(reduction, options, accuracy), max_iterations=TRIAL_ITERATIONS)
-        thetas = thetas[: max(_FEWEST, int(_FLOPS / solver.solve(thetas[:4]).costs[:, 2].mean()))]
+        thetas = thetas[: max(_FEWEST, int(_FLOPS / solver.solve(thetas[:4]).flops.mean()))]
         points = np.vstack([thetas, _toward_the_cheapest(accuracy, thetas[: len(thetas) // 3], rng)])
         before, accuracy = accuracy, _plans_at(problem, solver, np.vstack([points, rare]))
         if done and _bears_out(accuracy, before):
@@ -65,16 +62,6 @@ def survey_of(problem: Problem) -> Survey:
                 problem, "double", np.vstack([accuracy.thetas, more.thetas]), np.vstack([accuracy.plans, more.plans])
             )
     return Survey(reduction, accuracy)
-
-
-def assemble(
-    reduction: Reduction, options: SolverOptions, accuracy: Accuracy, curvature: Curvature | None = None
-) -> SolverData:
-    curvature = curvature or default_curvature(accuracy)
-    penalty = reduction.default_penalty(accuracy) if options.penalty is None else options.penalty
-    geometry = reduction.geometry(options, penalty, origin_of(accuracy), curvature)
-    tolerances = choose_tolerances(options, geometry, accuracy)
-    return SolverData(reduction.problem, options, geometry, tolerances, _snapshots(geometry, options))
 
 
 def _plans_at(problem: Problem, solver: HostSolver, thetas: Floats) -> Accuracy:
@@ -110,8 +97,7 @@ def _where_unseen_modes_are_feasible(accuracy: Accuracy, rng: np.random.Generato
     if not parameters.size or (len(accuracy.plans) >= _FEWEST and not unseen):
         return accuracy.thetas[:0]
     centre, width = centre_of(problem, SolverOptions()), parameters.upper - parameters.lower
-    rows = Rows(problem.A, centred(problem.b, problem.W, centre))
-    equalities = Rows(problem.A_eq, centred(problem.b_eq, problem.W_eq, centre))
+    rows, equalities = centred_rows(problem, centre)
     lp, found = FeasibleSet(rows, equalities, problem.binary, parameters, centre, np.zeros(len(rows))).lp, []
     for mode in [None, *unseen[:_FEWEST]]:
         direction = np.append(np.zeros(problem.size), rng.normal(size=len(width)) / np.where(width > 0, width, 1.0))
@@ -133,10 +119,3 @@ def _toward_the_cheapest(accuracy: Accuracy, thetas: Floats, rng: np.random.Gene
     nearer = cheapest + rng.uniform(0.1, 1.0, (len(thetas), 1)) * (thetas - cheapest)
     nearer[:, list(parameters.binary)] = cheapest[list(parameters.binary)]
     return np.asarray(nearer[parameters.contains(nearer)])
-
-
-def _snapshots(geometry: Geometry, options: SolverOptions) -> int:
-    free = len(geometry.basis)
-    reals = geometry.basis.size + free * (free + 1) // 2
-    fit = min(_SNAPSHOT_REALS // max(reals, 1), len(geometry.pivot), MAX_SNAPSHOTS)
-    return max(fit, 1) if options.solver == "fast" else 1

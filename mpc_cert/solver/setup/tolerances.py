@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_cert.arrays import Floats
+from mpc_cert.solver.constants import NO_VALUE
 from mpc_cert.solver.data import Geometry, Tolerances, centre_of, radius_of, stagger
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.setup.accuracy import UNIT_ROUNDOFF, Accuracy
-from mpc_cert.solver.setup.presolve import NO_VALUE
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
+from mpc_cert.solver.setup.accuracy import Accuracy
 
 DEFAULT_GUARD = {"double": 2.0**-48, "float": 2.0**-22}
 WIDEST_ROUNDING = {"double": 4096, "float": 16}  # in default guards

@@ -9,10 +9,12 @@ from mpc_cert.arrays import Bools, Floats
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.host import HostSolver, Runs
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.setup.conditioning import default_curvature
+from mpc_cert.solver.setup.assembly import assemble
+from mpc_cert.solver.setup.conditioning import Curvature, default_curvature
 from mpc_cert.solver.setup.geometry import Reduction
-from mpc_cert.solver.setup.survey import TRIAL_ITERATIONS, accuracy_of, assemble, survey_of
+from mpc_cert.solver.setup.survey import TRIAL_ITERATIONS, accuracy_of, survey_of
 from mpc_cert.solver.status import Status
 
 _FAR_CHEAPER = 100.0  # allowed losses
@@ -21,18 +23,28 @@ _FAR_CHEAPER = 100.0  # allowed losses
 class Trials:
     """Solves at as many samples as `flops` pays for in one trial. Scores are taken in double, which is steadier."""
 
-    def __init__(self, problem: Problem, options: SolverOptions, *, samples: int, flops: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        options: SolverOptions,
+        *,
+        samples: int,
+        flops: float,
+        curvature: Curvature | None = None,
+    ) -> None:
         self._options, self._survey, self._flops = options, survey_of(problem), flops
         self.accuracy = accuracy_of(problem, options.precision)
-        self.reduction = self._survey.reduction if options.solver == "fast" else Reduction(problem, options.solver)
+        self.reduction = (
+            self._survey.reduction if solver_for(options).presolves else Reduction(problem, presolves=False)
+        )
         self.default_penalty = self.reduction.default_penalty(self.accuracy)
-        self.curvature = default_curvature(self.accuracy)
+        self.curvature = curvature or default_curvature(self.accuracy)
         thetas = problem.parameters.sample(samples, np.random.default_rng(0))
         self._thetas = thetas.astype(real_type(options)).astype(np.float64)
 
     @cached_property
     def thetas(self) -> Floats:
-        cost = self._reference.solve(self._thetas[:8]).costs[:, 2].mean()
+        cost = self._reference.solve(self._thetas[:8]).flops.mean()
         return self._thetas[: max(8, int(self._flops / cost))]
 
     @cached_property

@@ -7,16 +7,16 @@ import numpy as np
 
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.setup.preparation import penalties, prepare
+from mpc_cert.solver.setup.penalty import penalties
+from mpc_cert.solver.setup.preparation import prepare
 from mpc_cert.solver.setup.trials import Trials
 
 _MAX_TRIALS = 120
 _WORTHWHILE = 0.99
 
 
-def tune(problem: Problem, options: SolverOptions | None = None) -> SolverOptions:
-    """`options` with the order, first values and penalty that did best. What is set there already stays."""
-    given = options or SolverOptions()
+def tune(problem: Problem, given: SolverOptions) -> SolverOptions:
+    """`given` with the order, first values and penalty that did best."""
     best = prepare(problem, given).options
     if not problem.binary:
         return best

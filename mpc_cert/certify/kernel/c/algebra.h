@@ -12,9 +12,13 @@
 
 #include <stdint.h>
 
+/* The solver's own, for its kinds of step and its constants. */
+#include "steps.h"
+#include "workspace.h"
+
+#include KERNEL_SEARCH_TYPES
 #include "kernel.h"
 #include "quadratic.h"
-#include "steps.h"
 
 /* The rounding of a quantity is at most guard * (fixed + by_distance * |u| + by_force * |multipliers|). */
 typedef struct {

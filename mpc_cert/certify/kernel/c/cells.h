@@ -73,7 +73,7 @@ static verdict add_within_target(engine *self, path *at)
     const attempt trial = {at->region, limits, start + budget, false};
     const bool settled = add_up(self, at, &trial);
     if (settled) {
-        const bool easy = 4 * (self->work - start) < budget && 4 * at->cost[0] < 3 * self->targets[0];
+        const bool easy = 4 * (self->work - start) < budget && 4 * at->cost[MEASURE_ITERATIONS] < 3 * self->targets[MEASURE_ITERATIONS];
         self->promising_halvings = at->cell_halvings - (easy ? 2 : 1);
         write_region(self, at, at->thin ? REGION_SLIVER : REGION_MERGED);
         return SETTLED;
@@ -98,7 +98,7 @@ static bool add_or_halve(engine *self, path *at)
             return false;
         }
     } else if (!at->thin &&
-               (!self->task->may_add || at->phase == AT_TEST || at->phase == AT_END || at->patience-- > 0)) {
+               (!self->task->may_add || at->phase == AT_START || at->phase == AT_END || at->patience-- > 0)) {
         return false;
     } else {
         const bool premature =

@@ -75,7 +75,7 @@ static condition may_go_on(const engine *self, const quadratic *cost, double ban
 /* Each cut so far may have lowered the cutoff by one more margin, and there are fewer cuts than nodes. */
 static condition may_stop(const engine *self, const path *at, const quadratic *cost, double band, const incumbent *best)
 {
-    const double lead = self->problem.suboptimality + self->problem.cut_margin * (double)(1 + at->cost[NODES]);
+    const double lead = self->problem.suboptimality + self->problem.cut_margin * (double)(1 + at->cost[MEASURE_NODES]);
     return compared(self, 1, cost, band, best, lead + at->drop);
 }
 

@@ -38,8 +38,8 @@ static void follow(engine *self, path at)
         if (self->faint.seen && !at.lapped) {
             count = set_sliver_apart(self, &at, count);
         }
-        /* The end of the tests counts as a split too: an additive bound does best on a cell that is still whole. */
-        const bool tested = at.phase == AT_TEST && count == 1 && top_of_stack(self)->phase == AT_COLD_START;
+        /* The end of the search's start counts as a split too: an additive bound does best on a cell that is still whole. */
+        const bool tested = at.phase == AT_START && count == 1 && top_of_stack(self)->phase == AT_COLD_START;
         if (count != 1 || tested || (top_of_stack(self)->thin && !at.thin)) {
             record_split(self, &at, count, 0);
             return;
@@ -57,7 +57,7 @@ static void walk(engine *self)
 {
     const kernel_task *task = self->task;
     path root = {.region = unit_box(&self->memory),
-                 .phase = AT_TEST,
+                 .phase = AT_START,
                  .exact_dominance = task->exact_dominance,
                  .end_path = task->n_paths};
     for (int i = 0; i < task->n_planes && root.region != NULL; i++) {

@@ -4,9 +4,12 @@
  * DIM + 1 numbers, the constant first. A plane stands for the half-space where its function is not negative, and a
  * condition for the set where a quadratic form in (1, s) is not negative. */
 
+#define MAX_BINARIES 64 /* each has a bit in a path's masks */
+#define MAX_MEASURES 6
+
 typedef struct {
-    int32_t n_x, n_free, n_binaries, n_ranges, n_rows, n_start, n_tests, n_snapshots, n_measures;
-    int32_t warm, refines, recent_scans;
+    int32_t n_x, n_free, n_binaries, n_ranges, n_rows, n_start, n_measures;
+    int32_t prunes_early, refines, notices_cycles;
     const double *basis;     /* n_free x n_x */
     const double *minimiser; /* n_x affine functions */
     const int32_t *start_member;
@@ -14,19 +17,17 @@ typedef struct {
     const int32_t *row_start, *row_column;
     const double *row_value;
     const double *upper; /* affine */
-    const double *width, *tolerance, *rounding, *tie_break, *pivot;
+    const double *width, *tolerance, *rounding, *tie_break;
     const uint64_t *lock;
-    const double *test; /* affine */
-    const int32_t *test_binary, *test_verdict;
-    const int32_t *test_repeats; /* the solver computes the very same number as for the test before */
     double zero_pivot, sure_pivot, zero_length, cut_margin, suboptimality;
+    search_tables search;
 
     /* The rounding model; docs/method.md derives it. */
     int32_t exact_arithmetic; /* `guard` is then the kernel's own resolution, and regions do not overlap */
     double guard;
     double extra_guard; /* a share of the guard that is not magnified by the working set */
     double sliver;      /* a region is a sliver when it is no wider than this many guard bands */
-    const double *size, *gain, *test_size;
+    const double *size, *gain;
 
     const double *gauges; /* DIM affine functions: the directions in which the problem changes, each by how much */
 
@@ -51,9 +52,6 @@ typedef struct {
     const double *focus;               /* if set, follow this point alone and list its nodes */
     int64_t failing_clip;              /* a test hook: this clip fails, counting from 1 */
 } kernel_task;
-
-enum { NODE_PLANE, NODE_CONDITION, NODE_REGION, NODE_OPEN };
-enum { REGION_FEASIBLE = 1, REGION_EXACT = 2, REGION_MERGED = 4, REGION_SLIVER = 8 };
 
 /* Trees, parents first. A parent of -1 - k stands for the end of the task's k-th path. The k-th node of a kind
  * owns the k-th entry of that kind's arrays. They stay valid until the engine's next call. */

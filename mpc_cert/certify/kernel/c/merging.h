@@ -3,7 +3,7 @@
 #ifndef MERGING_H
 #define MERGING_H
 
-#include "search.h"
+#include "advance.h"
 
 enum { CROWD = 256, CROWDING = 16 };       /* the fewest paths in a crowd: in all, and for each working set */
 enum { MODELS = 2 };                       /* how many of a piece's incumbents are tried as a bound on all the others */
@@ -45,10 +45,7 @@ static void take_worse(const engine *self, path *at, const path *other)
     for (int i = 0; i < self->problem.n_measures; i++) {
         at->cost[i] = other->cost[i] > at->cost[i] ? other->cost[i] : at->cost[i];
     }
-    for (int slot = 0; slot < MAX_SNAPSHOTS; slot++) {
-        at->snapshot_owner[slot] =
-            at->snapshot_owner[slot] == other->snapshot_owner[slot] ? at->snapshot_owner[slot] : NOBODY;
-    }
+    take_worse_search(&at->search, &other->search);
     at->band = larger(at->band, other->band);
     at->drop = larger(at->drop, other->drop);
     at->past = heavier(at->past, other->past);

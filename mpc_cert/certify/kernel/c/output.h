@@ -3,6 +3,7 @@
 #define OUTPUT_H
 
 #include "dominance.h"
+#include "tree.h"
 
 enum { DEEP_HALVINGS = 4000 };
 

@@ -5,20 +5,19 @@
 #include "algebra.h"
 
 enum { SMALL_TREE = 6 };    /* binaries */
-enum { ITERATIONS, NODES }; /* the first two measures */
-enum { MAX_MEASURES = 6, MAX_SNAPSHOTS = 4, MAX_TIES = 3, UNFIXED = 2, NO_VALUE = 3 };
+enum { MAX_TIES = 3 };
 
 /* What the solver does next. */
 typedef enum {
-    AT_TEST,
+    AT_START, /* the search's decisions on theta alone, before its first relaxation */
     AT_COLD_START,
     AT_SCAN,
     AT_STEP,
     AT_APPEND,
     AT_SOLVED,
-    AT_CHOICE,
-    AT_CLOSED,
-    AT_RESTORE,
+    AT_CHOICE,  /* a relaxation is solved, and not pruned */
+    AT_CLOSED,  /* nothing is left to do below this node */
+    AT_RESTORE, /* the newest pending branching is taken up */
     AT_END
 } phase;
 
@@ -77,7 +76,7 @@ typedef struct path {
     phase phase;
     working_set set;
     uint64_t fixed[2]; /* masks of the binaries fixed to 0 and to 1 */
-    int32_t cursor;    /* the next test, or the next binary of a cold start (-1 once it is over) */
+    int32_t cursor;    /* the search's own until the cold start, then the next binary to fix, and -1 after it */
     int32_t entering;
     bool reversed; /* the entering limit is a fixed binary's, approached from its feasible side */
     bool may_hold;
@@ -95,7 +94,7 @@ typedef struct path {
     double drop;          /* how far it may lie below an ancestor's */
     const incumbent *incumbents;
     const branching *pending;
-    int8_t snapshot_owner[MAX_SNAPSHOTS];
+    search_state search;
     int64_t cost[MAX_MEASURES];
     bool exact_dominance;
     const struct path *first_doubt; /* where the paper's rule first went on although the solver might cut */
@@ -149,7 +148,7 @@ static bool exceeds(const engine *self, const int64_t *cost, const int64_t *limi
 
 static inline int value_of(const path *at, int binary)
 {
-    return at->fixed[1] >> binary & 1 ? 1 : at->fixed[0] >> binary & 1 ? 0 : UNFIXED;
+    return at->fixed[1] >> binary & 1 ? 1 : at->fixed[0] >> binary & 1 ? 0 : MPC_UNFIXED;
 }
 
 static inline int height_of(const path *at)

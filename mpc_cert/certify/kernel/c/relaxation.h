@@ -1,19 +1,31 @@
-/* embedded/solver/relaxation.h for a whole region at once. Each function emits every outcome of one decision. */
+/* embedded/solver/active_set/relaxation.h on a whole region. Each function emits every outcome of one decision. */
 #ifndef RELAXATION_H
 #define RELAXATION_H
 
 #include "contest.h"
+#include "dominance.h"
 
 enum { NOBODY = -1, REVERSED = 1 << 16 };
 
 static uint64_t spread_bits(uint64_t bits)
 {
-    bits &= 0xFFFFFFFFu;
+    bits &= ((uint64_t)1 << MPC_LITERAL_BINARIES) - 1;
     bits = (bits | bits << 16) & 0x0000FFFF0000FFFFu;
     bits = (bits | bits << 8) & 0x00FF00FF00FF00FFu;
     bits = (bits | bits << 4) & 0x0F0F0F0F0F0F0F0Fu;
     bits = (bits | bits << 2) & 0x3333333333333333u;
     return (bits | bits << 1) & 0x5555555555555555u;
+}
+
+static void begin_node(engine *self, path *at)
+{
+    charge(self, at, STEP_NODE, 0);
+    at->node_steps = 0;
+    at->visited = NULL;
+    if (self->task->focus != NULL) {
+        APPEND(&self->visits, uint64_t, at->fixed[0]);
+        APPEND(&self->visits, uint64_t, at->fixed[1]);
+    }
 }
 
 static void begin_entry(path *at, int member, bool reversed, bool may_hold)
@@ -69,7 +81,7 @@ static bool split_off_beyond(engine *self, path *at, int binary)
 
 static void continue_cold_start(engine *self, path *at)
 {
-    while (at->cursor < self->problem.n_binaries && value_of(at, at->cursor) == UNFIXED) {
+    while (at->cursor < self->problem.n_binaries && value_of(at, at->cursor) == MPC_UNFIXED) {
         at->cursor++;
     }
     if (at->cursor < self->problem.n_binaries) {
@@ -109,7 +121,7 @@ static bool in_any_past(engine *self, const visit *pasts, uint64_t hash, int sca
  * afresh at each comparison can seem to. Such a path goes on without them, and must then come to an end. */
 static certainty stops_on_return(engine *self, path *at)
 {
-    int memory = self->problem.recent_scans;
+    int memory = self->problem.notices_cycles ? MPC_RECENT_SCANS : 0;
     const visit *earlier = at->visited;
     for (; earlier != NULL && earlier->alternative == NULL && earlier->hash != at->set.hash; earlier = earlier->next) {
         memory--;
@@ -178,7 +190,7 @@ static void scan(engine *self, path *at)
         if (i < problem->n_binaries && holds_row(set, i)) {
             continue;
         }
-        const int row = each->row, fixed = row < problem->n_binaries ? value_of(at, row) : UNFIXED;
+        const int row = each->row, fixed = row < problem->n_binaries ? value_of(at, row) : MPC_UNFIXED;
         const double middle = value_at(&each->excess, region->middle), band = band_of(self, each, on);
         const double reach = swing_over(&each->excess, region->radius) + band - problem->tolerance[row];
         const double width = row < problem->n_ranges ? problem->width[row] : INFINITY;
@@ -261,7 +273,7 @@ static side compare(const engine *self, const path *at, double value, double thr
 static bool is_locked(const engine *self, const path *at, int row)
 {
     const uint64_t literals = spread_bits(at->fixed[0]) | spread_bits(at->fixed[1]) << 1;
-    const bool fixed = row < self->problem.n_binaries && value_of(at, row) != UNFIXED;
+    const bool fixed = row < self->problem.n_binaries && value_of(at, row) != MPC_UNFIXED;
     return fixed || (self->problem.lock[row] & ~literals) == 0;
 }
 
@@ -459,6 +471,37 @@ static void step(engine *self, path *at)
             }
             emit(self, &next);
         }
+    }
+}
+
+/* A full step has been taken. Early pruning compares the cost before the factors are updated. */
+static void finish_entry(engine *self, path *at)
+{
+    path cut = *at;
+    cut.phase = AT_CLOSED;
+    charge(self, at, STEP_APPEND, at->set.size - 1);
+    at->phase = after_entry(at);
+    if (self->problem.prunes_early && at->incumbents != NULL && !at->lapped) {
+        const state *set = state_at(self, &at->set);
+        split_by_dominance(self, set, larger(at->band, cost_band(self, at, set)), &cut, at);
+    } else {
+        emit(self, at);
+    }
+}
+
+static void finish_relaxation(engine *self, path *at)
+{
+    const state *set = state_at(self, &at->set);
+    at->band = larger(at->band, cost_band(self, at, set));
+    at->phase = AT_CHOICE;
+    /* Early pruning has just compared this cost, and a second look could only cut sooner. That matters only for
+     * knowing which incumbent the solver holds. */
+    if ((!self->problem.prunes_early || self->problem.suboptimality > 0) && at->incumbents != NULL) {
+        path cut = *at;
+        cut.phase = AT_CLOSED;
+        split_by_dominance(self, set, at->band, &cut, at);
+    } else {
+        emit(self, at);
     }
 }
 

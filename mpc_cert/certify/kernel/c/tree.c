@@ -1,10 +1,9 @@
-/* Walks over a finished tree of splits. Nodes are in preorder, and `end` is where each one's subtree stops. */
+/* Walks over a finished tree of splits. */
 #include <math.h>
 #include <stdint.h>
 
-enum { NODE_PLANE, NODE_CONDITION, NODE_REGION, NODE_OPEN };
+#include "tree.h"
 
-/* Number a forest in preorder. Parents must come before their children, and a root's parent is negative. */
 void tree_preorder(int64_t count, const int32_t *parent, int32_t *position, int32_t *size, int32_t *next_free)
 {
     for (int64_t node = count - 1; node >= 0; node--) {
@@ -33,8 +32,6 @@ static double value_at(const double *function, const double *point, int32_t dime
     return sum;
 }
 
-/* For each point, the region of the highest cost among those that hold it: -1 if there is none, and -2 if the
- * point lies in a part that is still open. A point within `margin` of a boundary is on both sides. */
 void tree_locate(const uint8_t *kind, const int32_t *end, const int32_t *item, const double *planes,
                  const double *conditions, const int64_t *costs, int32_t dimension, double margin, int64_t count,
                  const int32_t *roots, const double *points, int64_t *found)
@@ -42,8 +39,8 @@ void tree_locate(const uint8_t *kind, const int32_t *end, const int32_t *item, c
     const int64_t terms = dimension + 1;
     for (int64_t i = 0; i < count; i++) {
         const double *point = &points[i * dimension];
-        int64_t best = -1;
-        for (int32_t node = roots[i]; node < end[roots[i]] && best != -2;) {
+        int64_t best = UNCOVERED;
+        for (int32_t node = roots[i]; node < end[roots[i]] && best != STILL_OPEN;) {
             double value = 0, size = 0;
             if (kind[node] == NODE_PLANE) {
                 value = value_at(&planes[item[node] * terms], point, dimension, &size);
@@ -56,7 +53,7 @@ void tree_locate(const uint8_t *kind, const int32_t *end, const int32_t *item, c
             } else if (kind[node] == NODE_REGION) {
                 best = best < 0 || costs[item[node]] > costs[best] ? item[node] : best;
             } else if (kind[node] == NODE_OPEN) {
-                best = -2;
+                best = STILL_OPEN;
             }
             node = value < -margin * size ? end[node] : node + 1;
         }

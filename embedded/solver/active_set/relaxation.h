@@ -4,8 +4,6 @@
 
 #include "factors.h"
 
-#define UNFIXED 2u
-#define RECENT_SCANS 4
 #define NO_POSITION (-1)
 
 typedef enum {
@@ -41,7 +39,7 @@ static SHARED bool cuts(mpc_workspace *work, mpc_real cost)
 
 static bool is_fixed(const mpc_workspace *work, int32_t row)
 {
-    return (row < problem.n_binaries) && (work->fixed[row] != UNFIXED);
+    return (row < problem.n_binaries) && (work->fixed[row] != MPC_UNFIXED);
 }
 
 /* A row that the fixed binaries turn into an equality never leaves the working set. */
@@ -213,7 +211,7 @@ static relaxation step_toward(mpc_workspace *work, uint16_t member, bool may_hol
             MPC_CHARGE(STEP_REMOVE, (size * (problem.n_free + 1)) + blocking);
             take_primal_step(work, size, stride);
             remove_member(work, blocking);
-        } else if (problem.warm && cuts(work, work->now.cost)) {
+        } else if (problem.prunes_early && cuts(work, work->now.cost)) {
             outcome = RELAXATION_CLOSED; /* the dual cost only rises from here */
         } else {
             MPC_CHARGE(STEP_APPEND, size);
@@ -300,7 +298,7 @@ static relaxation start_cold(mpc_workspace *work)
         work->now.cost = ZERO;
         outcome = RELAXATION_SOLVED;
         for (int32_t binary = 0; (binary < problem.n_binaries) && (outcome == RELAXATION_SOLVED); binary++) {
-            if (work->fixed[binary] != UNFIXED) {
+            if (work->fixed[binary] != MPC_UNFIXED) {
                 outcome = enter(work, cold_limit(work, binary), COLD_BINARY);
             }
         }
@@ -332,7 +330,7 @@ static void refine(mpc_workspace *work)
 
 static void forget_scans(mpc_workspace *work)
 {
-    for (int32_t i = 0; problem.refines && (i < RECENT_SCANS); i++) {
+    for (int32_t i = 0; problem.refines && (i < MPC_RECENT_SCANS); i++) {
         work->recent[i] = 0u;
     }
 }
@@ -349,7 +347,7 @@ static bool has_come_back(mpc_workspace *work)
         hash += mixed * mixed;
     }
     uint64_t newer = hash;
-    for (int32_t i = 0; i < RECENT_SCANS; i++) {
+    for (int32_t i = 0; i < MPC_RECENT_SCANS; i++) {
         const uint64_t older = work->recent[i];
         seen = (older == hash) || seen;
         work->recent[i] = newer;

@@ -2,7 +2,12 @@
 #ifndef MPC_ARITHMETIC_H
 #define MPC_ARITHMETIC_H
 
-#include "compiler.h"
+#include "../compiler.h"
+#include "../problem.h"
+
+#ifdef MPC_STANDALONE
+MPC_PROBLEM_STORAGE mpc_problem problem; /* generated code has its constant ahead of this */
+#endif
 
 #if MPC_SINGLE_PRECISION
 #define REAL_MAX ((mpc_real)FLT_MAX)

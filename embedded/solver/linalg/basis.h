@@ -5,6 +5,7 @@
 #ifndef MPC_BASIS_H
 #define MPC_BASIS_H
 
+#include "../workspace.h"
 #include "arithmetic.h"
 
 /* Strips are equal, and as few as fit the 16 registers of a double FPU. Several of them need loops around them too,
@@ -15,7 +16,7 @@
 #define WIDEST 10
 #endif
 #define STRIP (MPC_N_X / ((MPC_N_X + WIDEST - 1) / WIDEST))
-#define FREE_STRIP (MPC_ROOM_FREE / ((MPC_ROOM_FREE + WIDEST - 1) / WIDEST))
+#define FREE_STRIP (MPC_MAX_FREE / ((MPC_MAX_FREE + WIDEST - 1) / WIDEST))
 
 /* Where the whole strips of a vector end. */
 static INLINED int32_t whole_strips(void)

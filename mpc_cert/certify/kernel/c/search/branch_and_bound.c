@@ -1,38 +1,24 @@
-/* embedded/solver/search.h for a whole region at once. */
-#ifndef SEARCH_H
-#define SEARCH_H
-
-#include "dominance.h"
-#include "relaxation.h"
-
-static void begin_node(engine *self, path *at)
-{
-    charge(self, at, STEP_NODE, 0);
-    at->node_steps = 0;
-    at->visited = NULL;
-    if (self->task->focus != NULL) {
-        APPEND(&self->visits, uint64_t, at->fixed[0]);
-        APPEND(&self->visits, uint64_t, at->fixed[1]);
-    }
-}
+/* embedded/solver/search/branch_and_bound.c for a whole region at once. */
+#include "../relaxation.h"
 
 static void apply_verdict(engine *self, path *at, int positive)
 {
-    const int binary = self->problem.test_binary[at->cursor],
-              verdict = self->problem.test_verdict[2 * at->cursor + positive];
-    if (verdict == NO_VALUE || (verdict != UNFIXED && value_of(at, binary) == 1 - verdict)) {
+    const int binary = self->problem.search.test_binary[at->cursor],
+              verdict = self->problem.search.test_verdict[2 * at->cursor + positive];
+    if (verdict == MPC_NO_VALUE || (verdict != MPC_UNFIXED && value_of(at, binary) == 1 - verdict)) {
         charge(self, at, STEP_ITERATION, 0);
         at->phase = AT_END;
-    } else if (verdict != UNFIXED) {
+    } else if (verdict != MPC_UNFIXED) {
         at->fixed[verdict] |= (uint64_t)1 << binary;
     }
     at->cursor++;
 }
 
-static void apply_test(engine *self, path *at)
+/* Apply the next test on theta. */
+static void start_search(engine *self, path *at)
 {
     const kernel_problem *problem = &self->problem;
-    if (at->cursor == problem->n_tests) {
+    if (at->cursor == problem->search.n_tests) {
         begin_cold_start(self, at);
         emit(self, at);
         return;
@@ -42,33 +28,18 @@ static void apply_test(engine *self, path *at)
         path *next = &outcomes[positive];
         do {
             apply_verdict(self, next, positive);
-        } while (next->phase == AT_TEST && next->cursor < problem->n_tests && problem->test_repeats[next->cursor]);
+        } while (next->phase == AT_START && next->cursor < problem->search.n_tests && problem->search.test_repeats[next->cursor]);
     }
     if (outcomes[0].phase == outcomes[1].phase && memcmp(outcomes[0].fixed, outcomes[1].fixed, sizeof at->fixed) == 0) {
         emit(self, &outcomes[0]);
         return;
     }
-    const affine *function = &((const affine *)problem->test)[at->cursor];
-    const double band = (problem->guard + problem->extra_guard) * problem->test_size[at->cursor];
+    const affine *function = &((const affine *)problem->search.test)[at->cursor];
+    const double band = (problem->guard + problem->extra_guard) * problem->search.test_size[at->cursor];
     for (int positive = 0; positive < 2; positive++) {
         if (narrow(self, &outcomes[positive], scaled(positive ? 1 : -1, function, 0), band)) {
             emit(self, &outcomes[positive]);
         }
-    }
-}
-
-/* A full step has been taken. The fast solver compares its cost before it updates the factors. */
-static void finish_entry(engine *self, path *at)
-{
-    path cut = *at;
-    cut.phase = AT_CLOSED;
-    charge(self, at, STEP_APPEND, at->set.size - 1);
-    at->phase = after_entry(at);
-    if (self->problem.warm && at->incumbents != NULL && !at->lapped) {
-        const state *set = state_at(self, &at->set);
-        split_by_dominance(self, set, larger(at->band, cost_band(self, at, set)), &cut, at);
-    } else {
-        emit(self, at);
     }
 }
 
@@ -83,30 +54,14 @@ static double worth_of_tolerances(const engine *self, const polytope *region, co
     return worth;
 }
 
-static void finish_relaxation(engine *self, path *at)
-{
-    const state *set = state_at(self, &at->set);
-    at->band = larger(at->band, cost_band(self, at, set));
-    at->phase = AT_CHOICE;
-    /* A warm solve has just compared this cost, and a second look could only cut sooner. That matters only for
-     * knowing which incumbent the solver holds. */
-    if ((!self->problem.warm || self->problem.suboptimality > 0) && at->incumbents != NULL) {
-        path cut = *at;
-        cut.phase = AT_CLOSED;
-        split_by_dominance(self, set, at->band, &cut, at);
-    } else {
-        emit(self, at);
-    }
-}
-
 static int choose_binary(const engine *self, const path *at, const state *set)
 {
     int first_unfixed = NOBODY;
     for (int binary = 0; binary < self->problem.n_binaries; binary++) {
-        if (value_of(at, binary) == UNFIXED) {
+        if (value_of(at, binary) == MPC_UNFIXED) {
             first_unfixed = first_unfixed == NOBODY ? binary : first_unfixed;
             if (!holds_row(set, binary)) {
-                return self->problem.warm ? binary : first_unfixed;
+                return self->problem.search.skips_held ? binary : first_unfixed;
             }
         }
     }
@@ -117,7 +72,7 @@ static void begin_child(engine *self, path *at, int binary, int value)
 {
     at->fixed[value] |= (uint64_t)1 << binary;
     begin_node(self, at);
-    if (self->problem.warm) {
+    if (self->problem.search.warm_start) {
         begin_fixing(at, binary);
     } else {
         begin_cold_start(self, at);
@@ -127,7 +82,7 @@ static void begin_child(engine *self, path *at, int binary, int value)
 /* Narrow a path to where a binary's child `value` may go first. */
 static bool narrow_to_first_child(engine *self, path *at, const state *set, int binary, int value)
 {
-    const double pivot = self->problem.pivot[binary], width = self->problem.width[binary];
+    const double pivot = self->problem.search.pivot[binary], width = self->problem.width[binary];
     if (fabs(pivot) > 2) {
         return value == (pivot < 0);
     }
@@ -136,7 +91,8 @@ static bool narrow_to_first_child(engine *self, path *at, const state *set, int 
     return narrow(self, at, scaled(sign, &row->excess, sign * width * (1 - pivot)), band);
 }
 
-static void branch_or_keep(engine *self, path *at)
+/* Branch, or keep an integer solution. */
+static void choose_next(engine *self, path *at)
 {
     const kernel_problem *problem = &self->problem;
     const state *set = state_at(self, &at->set);
@@ -150,8 +106,8 @@ static void branch_or_keep(engine *self, path *at)
         return;
     }
     charge(self, at, STEP_BRANCH, set->size);
-    at->snapshot_owner[height % problem->n_snapshots] = (int8_t)height;
-    if (!problem->warm) {
+    at->search.snapshot_owner[height % problem->search.n_snapshots] = (int8_t)height;
+    if (!problem->search.warm_start) {
         at->drop = larger(at->drop, worth_of_tolerances(self, at->region, set));
     }
     for (int value = 0; value < 2; value++) {
@@ -186,7 +142,7 @@ static void backtrack(engine *self, path *at)
     charge(self, at, STEP_BACKTRACK, 0);
     at->phase = AT_RESTORE;
     const bool compared = at->incumbents == top->compared_with && self->problem.suboptimality == 0;
-    if (self->problem.warm && at->incumbents != NULL && !compared) {
+    if (self->problem.search.warm_start && at->incumbents != NULL && !compared) {
         path cut = *at;
         cut.phase = AT_CLOSED;
         cut.pending = top->next;
@@ -200,8 +156,8 @@ static void restore(engine *self, path *at)
 {
     const kernel_problem *problem = &self->problem;
     const branching *top = at->pending;
-    charge(self, at, STEP_RESTORE, problem->warm ? top->parent.size : 0);
-    if (problem->warm && at->snapshot_owner[top->height % problem->n_snapshots] != top->height) {
+    charge(self, at, STEP_RESTORE, problem->search.warm_start ? top->parent.size : 0);
+    if (problem->search.warm_start && at->search.snapshot_owner[top->height % problem->search.n_snapshots] != top->height) {
         for (int k = 0; k < top->parent.size; k++) {
             charge(self, at, STEP_REFACTOR, k);
             charge(self, at, STEP_PROJECT, top->parent.members[k] / 2);
@@ -219,41 +175,11 @@ static void restore(engine *self, path *at)
     emit(self, at);
 }
 
-/* Push every way in which a path can go on. Returns how many there are. */
-static int advance(engine *self, const path *from)
+static void take_worse_search(search_state *kept, const search_state *other)
 {
-    path at = *(self->current = from);
-    const int64_t before = LENGTH(&self->stack, path);
-    const arena_mark mark = self->scratch.at;
-    const phase now = at.phase;
-    if (*self->task->abandoned) {
-        fail("the task was abandoned");
+    for (int slot = 0; slot < MPC_MAX_SNAPSHOTS; slot++) {
+        if (kept->snapshot_owner[slot] != other->snapshot_owner[slot]) {
+            kept->snapshot_owner[slot] = NOBODY;
+        }
     }
-    forget_if_full(&self->algebra);
-    self->work += 4;
-    self->faint.seen = false;
-    if (at.lapped && (now == AT_SOLVED || now == AT_CLOSED)) {
-        return 0;
-    }
-    switch (now) {
-    case AT_TEST: apply_test(self, &at); break;
-    case AT_COLD_START: continue_cold_start(self, &at); break;
-    case AT_SCAN: scan(self, &at); break;
-    case AT_STEP: step(self, &at); break;
-    case AT_APPEND: finish_entry(self, &at); break;
-    case AT_SOLVED: finish_relaxation(self, &at); break;
-    case AT_CHOICE: branch_or_keep(self, &at); break;
-    case AT_CLOSED: backtrack(self, &at); break;
-    case AT_RESTORE: restore(self, &at); break;
-    case AT_END: break;
-    }
-    self->scratch.at = mark;
-    const int count = (int)(LENGTH(&self->stack, path) - before);
-    /* Only conditions can show a region to be empty. Otherwise every parameter must have somewhere to go. */
-    if (count == 0 && at.conditions == NULL) {
-        fail("a region was left without an outcome");
-    }
-    return count;
 }
-
-#endif

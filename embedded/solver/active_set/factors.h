@@ -2,9 +2,9 @@
 #ifndef MPC_FACTORS_H
 #define MPC_FACTORS_H
 
-#include "basis.h"
-#include "steps.h"
-#include "triangle.h"
+#include "../linalg/basis.h"
+#include "../linalg/triangle.h"
+#include "../steps.h"
 
 #define SIDE_NONE 0u
 #define SIDE_UPPER 1u

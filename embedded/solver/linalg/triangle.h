@@ -3,6 +3,7 @@
 #ifndef MPC_TRIANGLE_H
 #define MPC_TRIANGLE_H
 
+#include "../active_set/iterate.h"
 #include "arithmetic.h"
 
 #define BLOCK 3

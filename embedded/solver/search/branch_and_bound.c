@@ -1,51 +1,19 @@
 /* Depth-first branch and bound. */
-#ifndef MPC_SEARCH_H
-#define MPC_SEARCH_H
-
-#include "relaxation.h"
-
-#define NO_VALUE 3u
-
-/* A binary's row has one term, and those rows come first. */
-static INLINED uint32_t variable_of(int32_t binary)
-{
-    return problem.rows.term[binary].column;
-}
-
-static INLINED void release_binary(mpc_workspace *work, int32_t binary)
-{
-    work->fixed[binary] = UNFIXED;
-    work->upper[binary] = problem.width[binary] + problem.tolerance[binary];
-    work->lower[binary] = -problem.tolerance[binary];
-}
-
-/* Move one limit of a released binary onto the other. */
-static void fix_binary(mpc_workspace *work, int32_t binary, uint8_t value)
-{
-    work->fixed[binary] = value;
-    if (value == 0u) {
-        work->upper[binary] = problem.tolerance[binary];
-    } else {
-        work->lower[binary] = problem.width[binary] - problem.tolerance[binary];
-    }
-    if (problem.locks) {
-        work->literals |= problem.literal[(2 * binary) + (int32_t)value];
-    }
-}
+#include "../active_set/binaries.h"
 
 /* Fix the binaries that theta alone decides. False if theta alone shows that there is no solution. */
 static bool apply_tests(mpc_workspace *work)
 {
     bool possible = true;
-    for (int32_t i = 0; i < problem.n_tests; i++) {
-        const bool positive = affine(problem.test, i, work->centred) > ZERO;
-        const uint8_t verdict = problem.test_verdict[(2 * i) + (positive ? 1 : 0)];
-        const int32_t binary = (int32_t)problem.test_binary[i];
-        if (verdict == NO_VALUE) {
+    for (int32_t i = 0; i < problem.search.n_tests; i++) {
+        const bool positive = affine(problem.search.test, i, work->centred) > ZERO;
+        const uint8_t verdict = problem.search.test_verdict[(2 * i) + (positive ? 1 : 0)];
+        const int32_t binary = (int32_t)problem.search.test_binary[i];
+        if (verdict == MPC_NO_VALUE) {
             possible = false;
-        } else if (verdict == UNFIXED) {
+        } else if (verdict == MPC_UNFIXED) {
             /* this test has nothing to say */
-        } else if (work->fixed[binary] == UNFIXED) {
+        } else if (work->fixed[binary] == MPC_UNFIXED) {
             fix_binary(work, binary, verdict);
         } else {
             possible = possible && (work->fixed[binary] == verdict);
@@ -62,27 +30,14 @@ static int32_t choose_binary(const mpc_workspace *work)
     int32_t first_unfixed = problem.n_binaries;
     MPC_CHARGE(STEP_CHOOSE, 0);
     for (int32_t binary = problem.n_binaries - 1; binary >= 0; binary--) {
-        if (work->fixed[binary] == UNFIXED) {
+        if (work->fixed[binary] == MPC_UNFIXED) {
             first_unfixed = binary;
             if (work->side[binary] == SIDE_NONE) {
                 first_loose = binary;
             }
         }
     }
-    return (problem.warm || (first_loose == problem.n_binaries)) ? first_loose : first_unfixed;
-}
-
-static void keep_incumbent(mpc_workspace *work, mpc_result *result)
-{
-    MPC_CHARGE(STEP_INCUMBENT, 0);
-    copy_vectors(result->x, work->now.x, 1);
-    for (int32_t binary = 0; binary < problem.n_binaries; binary++) {
-        const uint8_t fixed = work->fixed[binary];
-        const bool one = (fixed == UNFIXED) ? (work->side[binary] == SIDE_UPPER) : (fixed == 1u);
-        result->x[variable_of(binary)] = one ? ONE : ZERO;
-    }
-    result->has_solution = true;
-    work->cutoff = (work->now.cost - problem.cut_margin) - problem.suboptimality;
+    return (problem.search.skips_held || (first_loose == problem.n_binaries)) ? first_loose : first_unfixed;
 }
 
 static SHARED void copy_iterate(mpc_iterate *to, const mpc_iterate *from)
@@ -99,40 +54,40 @@ static SHARED void copy_iterate(mpc_iterate *to, const mpc_iterate *from)
 /* Put the second child on the stack, and return the first child's value. */
 static uint8_t branch(mpc_workspace *work, int32_t binary)
 {
-    const bool one_first = work->now.x[variable_of(binary)] > problem.pivot[binary];
-    mpc_branching *branching = &work->pending[work->n_pending];
+    const bool one_first = work->now.x[variable_of(binary)] > problem.search.pivot[binary];
+    mpc_branching *branching = &work->search.pending[work->search.n_pending];
     MPC_CHARGE(STEP_BRANCH, work->now.size);
     branching->binary = (uint16_t)binary;
     branching->literals = work->literals;
     branching->depth = work->depth;
     branching->value = (uint8_t)(one_first ? 0u : 1u);
-    if (problem.warm) {
-        const int32_t slot = (int32_t)work->n_pending % problem.n_snapshots;
+    if (problem.search.warm_start) {
+        const int32_t slot = (int32_t)work->search.n_pending % problem.search.n_snapshots;
         copy_iterate(&branching->parent, &work->now);
-        copy_factors(work->snapshot[slot], work->factors, (int32_t)work->now.size);
-        work->snapshot_owner[slot] = work->n_pending;
+        copy_factors(work->search.snapshot[slot], work->factors, (int32_t)work->now.size);
+        work->search.snapshot_owner[slot] = work->search.n_pending;
     }
-    work->n_pending++;
+    work->search.n_pending++;
     return (uint8_t)(one_first ? 1u : 0u);
 }
 
 /* Go back to where a branching that was just taken off the stack began. */
 static void restore(mpc_workspace *work, const mpc_branching *branching)
 {
-    MPC_CHARGE(STEP_RESTORE, problem.warm ? branching->parent.size : 0);
+    MPC_CHARGE(STEP_RESTORE, problem.search.warm_start ? branching->parent.size : 0);
     while (work->depth > branching->depth) {
         work->depth--;
-        release_binary(work, (int32_t)work->trail[work->depth]);
+        release_binary(work, (int32_t)work->search.trail[work->depth]);
     }
     work->literals = branching->literals;
-    if (problem.warm) {
-        const int32_t slot = (int32_t)work->n_pending % problem.n_snapshots;
+    if (problem.search.warm_start) {
+        const int32_t slot = (int32_t)work->search.n_pending % problem.search.n_snapshots;
         copy_iterate(&work->now, &branching->parent);
         mark_sides(work);
-        if (work->snapshot_owner[slot] == work->n_pending) {
+        if (work->search.snapshot_owner[slot] == work->search.n_pending) {
             mpc_factors *spare = work->factors;
-            work->factors = work->snapshot[slot];
-            work->snapshot[slot] = spare;
+            work->factors = work->search.snapshot[slot];
+            work->search.snapshot[slot] = spare;
         } else {
             refactor(work);
         }
@@ -145,10 +100,11 @@ static relaxation solve_child(mpc_workspace *work, int32_t binary, uint8_t value
     if (work->iterations < problem.max_iterations) {
         MPC_CHARGE(STEP_NODE, 0);
         work->nodes++;
-        work->trail[work->depth] = (uint16_t)binary;
+        work->search.trail[work->depth] = (uint16_t)binary;
         work->depth++;
         fix_binary(work, binary, value);
-        outcome = problem.warm ? enter(work, pushing_limit(work, binary), BRANCHED_BINARY) : start_cold(work);
+        outcome =
+            problem.search.warm_start ? enter(work, pushing_limit(work, binary), BRANCHED_BINARY) : start_cold(work);
         outcome = relax(work, outcome);
     }
     return outcome;
@@ -166,22 +122,31 @@ static relaxation solve_root(mpc_workspace *work)
     } else {
         /* not even one iteration is allowed */
     }
-    if (problem.warm) {
+    if (problem.search.warm_start) {
         work->now.cost = ZERO; /* only differences matter, and small numbers round less */
     }
     return outcome;
+}
+
+static void begin_search(mpc_workspace *work)
+{
+    work->factors = &work->search.storage[problem.search.n_snapshots];
+    for (int32_t slot = 0; slot < problem.search.n_snapshots; slot++) {
+        work->search.snapshot[slot] = &work->search.storage[slot];
+    }
+    work->search.n_pending = 0u;
 }
 
 /* Search the tree. It comes out closed if the search got to its end. */
 static relaxation search(mpc_workspace *work, mpc_result *result)
 {
     relaxation outcome = solve_root(work);
-    while ((outcome == RELAXATION_SOLVED) || ((outcome == RELAXATION_CLOSED) && (work->n_pending > 0u))) {
+    while ((outcome == RELAXATION_SOLVED) || ((outcome == RELAXATION_CLOSED) && (work->search.n_pending > 0u))) {
         if (outcome == RELAXATION_CLOSED) {
             MPC_CHARGE(STEP_BACKTRACK, 0);
-            work->n_pending--;
-            const mpc_branching *branching = &work->pending[work->n_pending];
-            if (!problem.warm || !cuts(work, branching->parent.cost)) {
+            work->search.n_pending--;
+            const mpc_branching *branching = &work->search.pending[work->search.n_pending];
+            if (!problem.search.warm_start || !cuts(work, branching->parent.cost)) {
                 restore(work, branching);
                 outcome = solve_child(work, (int32_t)branching->binary, branching->value);
             }
@@ -199,5 +164,3 @@ static relaxation search(mpc_workspace *work, mpc_result *result)
     }
     return outcome;
 }
-
-#endif

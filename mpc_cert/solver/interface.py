@@ -1,0 +1,96 @@
+"""What a solver has to provide. All that certifies, generates, checks or times one goes through this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.problem import Problem
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.steps import Prices, Step
+
+
+@dataclass(frozen=True)
+class Node:
+    """One relaxation. `fixing` is the index in x and the value of the binary that it adds to its parent's.
+
+    `cost` is a lower bound on the objective below the node: exact if it is `integer`, infinite if `infeasible`.
+    """
+
+    index: int
+    parent: int | None
+    fixing: tuple[int, int] | None
+    fixings: frozenset[tuple[int, int]]
+    iterations: int
+    outcome: Literal["branched", "integer", "infeasible", "cut"]
+    cost: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(ABC):
+    """A search over the shared dual active-set method. Its folder's `SOLVERS` gives one of these for each name.
+
+    presolves: set-up may tighten, drop, pair and lock rows.
+    warm_start: a node starts from its parent's solution, and so inherits its rounding.
+    prunes_early: a relaxation's cost meets the cutoff after each row that enters, and not only at its end.
+    first_value: what a branching tries first unless the options say. None is the nearer value.
+    """
+
+    presolves: bool
+    warm_start: bool
+    prunes_early: bool
+    first_value: int | None
+
+    @abstractmethod
+    def prepare(self, problem: Problem, options: SolverOptions) -> SolverData:
+        """Set the solver up, or raise an `InputError` that says why it cannot take this problem."""
+
+    @abstractmethod
+    def tune(self, problem: Problem, options: SolverOptions) -> SolverOptions:
+        """`options`, with what they leave open chosen for a low worst case."""
+
+    @abstractmethod
+    def search_tables(self, data: SolverData) -> dict[str, Any]:
+        """The fields of its `mpc_search_tables`. Each integer array has the type of its field."""
+
+    @abstractmethod
+    def capacities(self, data: SolverData) -> dict[str, int]:
+        """The array lengths of its `mpc_search_state`, by what follows MPC_MAX_ in their macros."""
+
+    @abstractmethod
+    def kernel_tables(self, data: SolverData, in_kernel: Callable[[Floats], Floats]) -> dict[str, Any]:
+        """The fields of its `search_tables`. `in_kernel` takes affine functions to the kernel's coordinates."""
+
+    @abstractmethod
+    def search_flops(self, data: SolverData) -> Prices:
+        """The flops of the search's own code."""
+
+    @abstractmethod
+    def most_for_search(self, prices: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:
+        """The most that its nodes can cost within `cap` iterations, without the iterations and scans themselves."""
+
+    @abstractmethod
+    def nodes_at(self, data: SolverData, theta: ArrayLike) -> Sequence[Node]:
+        """The nodes of one solve, in the order of their visits."""
+
+
+def solver_for(options: SolverOptions) -> Solver:
+    solver: Solver = import_module(f"{__package__}.{options.search}").SOLVERS[options.solver]
+    return solver
+
+
+def prepare(problem: Problem, options: SolverOptions | None = None) -> SolverData:
+    """Presolve, factor and choose tolerances. The result depends on the problem and the options alone."""
+    options = options or SolverOptions()
+    return solver_for(options).prepare(problem, options)
+
+
+def tune(problem: Problem, options: SolverOptions | None = None) -> SolverOptions:
+    """`options` with the choices that did best on samples. What is set there already stays."""
+    options = options or SolverOptions()
+    return solver_for(options).tune(problem, options)

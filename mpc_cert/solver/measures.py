@@ -1,0 +1,70 @@
+"""The measures that every certificate bounds, and what the active-set method's own steps cost in them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mpc_cert.arrays import Ints
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.steps import Prices, Step
+from mpc_cert.solver.tables import tables_of
+
+
+def standard_measures(data: SolverData) -> dict[str, Prices]:
+    """In the order of the columns ITERATIONS, NODES and FLOPS."""
+    shared, own = _flops(data), solver_for(data.options).search_flops(data)
+    flops = {step: shared.get(step, 0) + own.get(step, 0) for step in Step}
+    return {"iterations": {Step.ITERATION: 1}, "nodes": {Step.NODE: 1}, "flops": flops}
+
+
+def most_for_any_input(prices: Mapping[Step, Ints], data: SolverData, cap: int) -> int:
+    """The most that a run of at most `cap` iterations can cost, whatever path it takes."""
+    n_free, n_binaries = len(data.geometry.basis), len(data.geometry.pivot)
+    most = {step: int(table.max(initial=0)) for step, table in prices.items()}
+
+    removal = prices[Step.REMOVE].reshape(n_free + 1, n_free + 1).max(axis=1)
+    move = prices[Step.MOVE] + np.maximum(removal, prices[Step.APPEND])
+    ratio_test = prices[Step.DIRECTION] + np.arange(n_free + 1) * prices[Step.LEVERAGE]
+    change = most[Step.PROJECT] + int((ratio_test + np.maximum(move, prices[Step.CONFLICT])).max())
+    scan = most[Step.SCAN] + int(prices[Step.SCAN_ROW].sum()) + most[Step.REFINE] + n_free * most[Step.REFINE_ROW]
+    cold_start = most[Step.COLD_START] + n_binaries * change
+    search = solver_for(data.options).most_for_search(prices, data, cap=cap, cold_start=cold_start)
+    # Each scan follows an iteration.
+    return most[Step.CALL] + most[Step.VERIFY] + cap * (most[Step.ITERATION] + change + scan) + search
+
+
+def _flops(data: SolverData) -> Prices:
+    """Additions, multiplications, divisions and square roots, with each step's optional ones included."""
+    fields = tables_of(data, max_iterations=0).fields
+    n, free, affine = fields["n_x"], fields["n_free"], 2 * fields["n_theta"]
+    entries = np.count_nonzero(data.geometry.rows, axis=1)
+    two_sided = np.arange(len(entries)) < fields["n_ranges"]
+    pins = fields["refines"] and fields["bounds_only"]
+    size = np.arange(free + 1)
+    primal_step = 2 * n * (free - size + 1)
+    append = 4 + 3 * n + (2 * n + 1) * (free - size - 1).clip(min=0)
+    rotations = (size[:, None] - 1 - size[None, :]).clip(min=0)
+    n_affine = fields["n_rows"] - fields["n_binaries"] + fields["n_facets"] + n + fields["n_moves"]
+    products = len(fields["hessian.term"]) + len(fields["moves.term"])
+    limits = fields["n_rows"] + 2 * fields["n_ranges"]
+    results = 2 * products + (3 + fields["shifted"]) * n + fields["n_moves"]
+    scan = 2 * entries + 1 + two_sided
+    return {
+        Step.CALL: fields["n_theta"] + affine * n_affine + limits + results,
+        Step.NODE: 4,
+        Step.COLD_START: affine * (n + fields["n_start"]) + fields["n_binaries"] * bool(fields["n_start"]),
+        Step.SCAN_ROW: scan,
+        Step.PROJECT: 2 * entries * (free + 1),
+        Step.DIRECTION: size * (size + 3) + 2 * (free - size) + 7,
+        Step.MOVE: 2 * size + 7,
+        Step.APPEND: primal_step + append + 2 * pins,
+        Step.REMOVE: (primal_step[:, None] + rotations * (8 + 6 * n) + 3 * rotations * (rotations - 1)).ravel(),
+        Step.INCUMBENT: 1,
+        Step.REFACTOR: primal_step + 2 * (free - size) + append,
+        Step.REFINE: 0 if pins else size * (2 * size + 2 * n + 5) + 2 * n + 1,
+        Step.REFINE_ROW: 0 if pins else 2 * entries + 2,
+        Step.CONFLICT: 2 * size,
+        Step.LEVERAGE: size * (size + 2) + 2,
+        Step.VERIFY: int(scan[fields["n_binaries"] :].sum()),
+    }
