@@ -22,7 +22,7 @@ MOVED = {
     "problem.theta_table": ["problem.io.theta_table"],
     "problem.theta_text": ["problem.io.theta_text"],
 }
-RENAMED: dict[str, str] = {}
+RENAMED = {"Judge": "BoardChecker", "Prices": "StepCosts", "breed": "evolve", "price_table": "cost_table"}
 
 
 class _Importer:

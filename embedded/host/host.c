@@ -10,7 +10,7 @@ static void charge(int kind, int index);
 #include "../solver/solver.c"
 #include "host.h"
 
-static _Thread_local const host_prices *prices;
+static _Thread_local const host_costs *step_costs;
 static _Thread_local int64_t *totals;
 
 static _Thread_local struct {
@@ -22,12 +22,12 @@ static _Thread_local struct {
 static void record(bool stepping)
 {
     const mpc_workspace *work = trace.work;
-    const double head[] = {stepping ? work->entering : -1, stepping ? work->pull : 0, work->depth, work->nodes,
-                           work->now.size};
-    double *members = trace.next + sizeof head / sizeof *head, *multipliers = members + problem.n_free;
+    const double head[] = {stepping ? work->entering : -1, stepping ? work->entering_multiplier : 0, work->depth,
+                           work->nodes, work->now.size};
+    double *signed_rows = trace.next + sizeof head / sizeof *head, *multipliers = signed_rows + problem.n_free;
     memcpy(trace.next, head, sizeof head);
     for (int32_t i = 0; i < work->now.size; i++) {
-        members[i] = work->now.member[i];
+        signed_rows[i] = work->now.signed_row[i];
         multipliers[i] = work->now.multiplier[i];
     }
     trace.next = multipliers + problem.n_free;
@@ -39,15 +39,16 @@ static void record(bool stepping)
 
 static void charge(int kind, int index)
 {
-    if (prices == NULL) {
+    if (step_costs == NULL) {
         if (trace.room > 0 && (kind == STEP_SCAN || kind == STEP_DIRECTION)) {
             record(kind == STEP_DIRECTION);
         }
         return;
     }
-    const int64_t *price = &prices->table[(size_t)(prices->first[kind] + index) * (size_t)prices->n_measures];
-    for (int32_t i = 0; i < prices->n_measures; i++) {
-        totals[i] += price[i];
+    const int64_t *cost =
+        &step_costs->table[(size_t)(step_costs->first[kind] + index) * (size_t)step_costs->n_measures];
+    for (int32_t i = 0; i < step_costs->n_measures; i++) {
+        totals[i] += cost[i];
     }
 }
 
@@ -60,7 +61,7 @@ int64_t host_trace(const mpc_problem *data, void *work, const mpc_real *theta, i
 {
     mpc_result result;
     problem = *data;
-    prices = NULL;
+    step_costs = NULL;
     trace.work = work;
     trace.next = records;
     trace.room = room;
@@ -68,14 +69,14 @@ int64_t host_trace(const mpc_problem *data, void *work, const mpc_real *theta, i
     return room - trace.room;
 }
 
-void host_solve(const mpc_problem *data, const host_prices *price_list, void *work, int64_t count,
+void host_solve(const mpc_problem *data, const host_costs *cost_table, void *work, int64_t count,
                 const mpc_real *thetas, int32_t *status, int64_t *costs, mpc_real *objective, mpc_real *x)
 {
     mpc_result result;
     problem = *data;
-    prices = price_list;
+    step_costs = cost_table;
     for (int64_t k = 0; k < count; k++) {
-        totals = &costs[k * prices->n_measures];
+        totals = &costs[k * step_costs->n_measures];
         status[k] = (int32_t)mpc_solve(work, &thetas[k * problem.n_theta], &result);
         objective[k] = result.objective;
         copy(&x[k * problem.n_x], result.x, problem.n_x);

@@ -40,14 +40,14 @@ typedef struct {
     const mpc_real *origin;    /* only if shifted */
     const mpc_real *basis;     /* orthonormal in the Hessian's inner product, within the equalities */
     const mpc_real *minimiser; /* affine: the optimum under the equalities and the rows of a cold start */
-    const uint16_t *start_member;
+    const uint16_t *start_row;
     const mpc_real *start_multiplier; /* affine */
     const mpc_real *start_triangle;
     mpc_sparse rows;
     const mpc_real *upper; /* affine */
     const mpc_real *width; /* upper limit less lower limit */
     const mpc_real *tolerance;
-    const mpc_real *rounding;  /* how far arithmetic alone may move a row's level */
+    const mpc_real *rounding;  /* how far arithmetic alone may move a row's activity */
     const mpc_real *leeway;    /* how far past its tolerance a row is still right; none for the binaries' bounds */
     const mpc_real *tie_break; /* added to a multiplier in the ratio test's comparisons */
     const uint64_t *literal;   /* for each binary, the bits of its two values; the later binaries have none */

@@ -58,11 +58,11 @@ static bool meets_rows(const mpc_workspace *work, const mpc_real *x)
     bool met = true;
     MPC_CHARGE(STEP_VERIFY, 0);
     for (int32_t row = problem.n_binaries; row < problem.n_rows; row++) {
-        const mpc_real level = level_of(row, false, x);
+        const mpc_real activity = row_activity(row, false, x);
         const mpc_real leeway = problem.leeway[row - problem.n_binaries];
-        met = met && ((level - work->upper[row]) <= leeway);
+        met = met && ((activity - work->upper[row]) <= leeway);
         if (row < problem.n_ranges) {
-            met = met && ((work->lower[row] - level) <= leeway);
+            met = met && ((work->lower[row] - activity) <= leeway);
         }
     }
     return met;

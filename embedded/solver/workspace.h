@@ -11,7 +11,7 @@ typedef struct {
     mpc_real primal_step[MPC_N_X];
     mpc_real centred[MPC_MAX_PARAMETERS];
     mpc_real cutoff;
-    mpc_real pull; /* the entering row's multiplier so far */
+    mpc_real entering_multiplier;
     uint64_t literals; /* bit 2 b + v is set while binary b is fixed to v */
     uint64_t recent[MPC_RECENT_SCANS]; /* hashes of the working sets that this relaxation scanned last */
     mpc_factors *factors; /* the search keeps their storage */

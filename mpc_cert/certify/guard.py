@@ -38,17 +38,21 @@ def measure_rounding(data: SolverData, thetas: Floats, iterations: Ints) -> floa
 
 def _error_at(data: SolverData, engine: Engine, theta: Floats, point: Floats, trace: Trace, step: int) -> float:
     """The largest error of one iterate, as a share of its band. `point` is theta in the engine's coordinates."""
-    geometry, binaries = data.geometry, len(data.geometry.pivot)
-    held, multipliers = trace.members[step, : trace.size[step]], trace.multipliers[step, : trace.size[step]]
+    geometry, binaries = data.geometry, data.geometry.n_binaries
+    held, multipliers = trace.signed_rows[step, : trace.size[step]], trace.multipliers[step, : trace.size[step]]
     rows = held // 2
     seen = geometry.rows @ trace.x[step] - geometry.upper @ np.append(1.0, theta - data.centre)
     # The solver holds a fixed binary by the limit that pushed it, and the kernel by the one that equals its value.
     at_zero = seen[rows] < -geometry.width[rows.clip(max=binaries - 1)] / 2 if binaries else False
-    members = np.where(rows < binaries, 2 * rows + at_zero, held)
-    seen[rows] = np.where(members == held, multipliers, -multipliers)
+    signed_rows = np.where(rows < binaries, 2 * rows + at_zero, held)
+    seen[rows] = np.where(signed_rows == held, multipliers, -multipliers)
     past_force = float(_forces_of(data, theta, trace)[_ancestors(data, trace, step)].max())
     exact, bands = engine.bands(
-        members, point, entering=int(trace.entering[step]), pull=float(trace.pull[step]), past_force=past_force
+        signed_rows,
+        point,
+        entering=int(trace.entering[step]),
+        entering_multiplier=float(trace.entering_multiplier[step]),
+        past_force=past_force,
     )
     return float((np.abs(seen - exact)[bands > 0] / bands[bands > 0]).max(initial=0.0))
 
@@ -60,10 +64,10 @@ def _forces_of(data: SolverData, theta: Floats, trace: Trace) -> Floats:
         return np.zeros(len(trace.size))
     at_start = np.zeros(len(gain))
     at_start[geometry.start] = geometry.start_multiplier @ np.append(1.0, theta - data.centre)
-    held = np.arange(trace.members.shape[1]) < trace.size[:, None]
-    changes = np.abs(trace.multipliers - at_start[trace.members]) - np.abs(at_start[trace.members])
-    pulls = np.abs(trace.pull) * gain[trace.entering]
-    return np.asarray((held * gain[trace.members] * changes).sum(axis=1) + gain @ np.abs(at_start) + pulls)
+    held = np.arange(trace.signed_rows.shape[1]) < trace.size[:, None]
+    changes = np.abs(trace.multipliers - at_start[trace.signed_rows]) - np.abs(at_start[trace.signed_rows])
+    pulls = np.abs(trace.entering_multiplier) * gain[trace.entering]
+    return np.asarray((held * gain[trace.signed_rows] * changes).sum(axis=1) + gain @ np.abs(at_start) + pulls)
 
 
 def _ancestors(data: SolverData, trace: Trace, step: int) -> Ints:

@@ -13,9 +13,10 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.guard import guard_factor_for
 from mpc_cert.certify.kernel.library import kernel_version, load_kernel, load_walker
+from mpc_cert.certify.schedule.checkpoint import CHECKPOINT_LAYOUT
 from mpc_cert.certify.schedule.driver import Driver, Progress
-from mpc_cert.certify.schedule.jobs import Setup
-from mpc_cert.certify.schedule.state import CHECKPOINT_LAYOUT, Ledger
+from mpc_cert.certify.schedule.jobs import RunInputs
+from mpc_cert.certify.schedule.state import RunState
 from mpc_cert.certify.schedule.workers import executor_for
 from mpc_cert.certify.slices import slices_of
 from mpc_cert.certify.tree import STILL_OPEN, Flag
@@ -28,7 +29,7 @@ from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
-from mpc_cert.solver.steps import Prices, price_table
+from mpc_cert.solver.steps import StepCosts, cost_table
 
 METHODS = ("auto", "partition", "bound")
 _SAMPLES, _SOLVED_SAMPLES = 4000, 500
@@ -44,7 +45,7 @@ def prove(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
-    extra_measures: Mapping[str, Prices] | None = None,
+    extra_measures: Mapping[str, StepCosts] | None = None,
 ) -> Certificate:
     """Bound the solver's work over the whole parameter set.
 
@@ -57,10 +58,8 @@ def prove(
     data = current_data(data)
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
-    (
-        load_kernel(data.options.search, slices.dimension),
-        load_walker(),
-    )  # compiling, once for each machine, is not certifying
+    load_kernel(data.options.search, slices.dimension)  # compiling, once for each machine, is not certifying
+    load_walker()
 
     started = time.perf_counter()
     samples = data.problem.parameters.sample(_SAMPLES, np.random.default_rng(0))
@@ -71,18 +70,20 @@ def prove(
     guard_factor, rounding = guard_factor_for(data, sampled, costs[:, ITERATIONS])
     run = {"solver": fingerprint_of(data), "method": method, "gap": gap, "measures": list(measures)}
     run |= {"kernel": kernel_version(), "layout": CHECKPOINT_LAYOUT, "guard_factor": guard_factor}
-    setup = Setup(
-        digest_of(run, {"prices": price_table(data, measures)[1]}), data, slices, measures, samples, guard_factor
+    inputs = RunInputs(
+        digest_of(run, {"step_costs": cost_table(data, measures)[1]}), data, slices, measures, samples, guard_factor
     )
-    ledger = Ledger.start(setup, first_witnesses(solver, data, costs, sampled), method=method, gap=gap)
-    driver = Driver(setup, ledger, None if checkpoint is None else Path(checkpoint), progress, started)
+    state = RunState.start(inputs, first_witnesses(solver, data, costs, sampled), method=method, gap=gap)
+    driver = Driver(inputs, state, None if checkpoint is None else Path(checkpoint), progress, started)
     with executor_for(workers, scheduler) as executor:
         driver.run(executor, math.inf if time_limit is None else time_limit)
 
-    ledger = driver.ledger
-    tree, _ = ledger.tree().compacted()
-    best = last_witnesses(solver, data, slices, tree, ledger.best, gap) if ledger.is_finished else ledger.best
-    witnesses = zip(measures, best.counts.tolist(), best.thetas.tolist(), strict=True)
+    state = driver.state
+    tree, _ = state.tree().compacted()
+    worst_seen = (
+        last_witnesses(solver, data, slices, tree, state.worst_seen, gap) if state.is_finished else state.worst_seen
+    )
+    witnesses = zip(measures, worst_seen.counts.tolist(), worst_seen.thetas.tolist(), strict=True)
     certificate = Certificate(
         data=data,
         tree=tree,
@@ -95,7 +96,7 @@ def prove(
         seconds=0.0,
         guard_factor=guard_factor,
     )
-    _hold_against_runs(certificate, *finished_runs(solver, data, best.thetas))
+    _hold_against_runs(certificate, *finished_runs(solver, data, worst_seen.thetas))
     _hold_against_runs(certificate, costs, sampled)
     if data.geometry.curvature.any():
         # The regions reach every part of the set, however small.

@@ -31,7 +31,8 @@ class Flag(IntFlag):
     FEASIBLE = _C["REGION_FEASIBLE"]  # a solution exists somewhere in the region
     EXACT = _C["REGION_EXACT"]  # dominance was followed exactly
     MERGED = _C["REGION_MERGED"]  # the bound covers several paths of the solver
-    SLIVER = _C["REGION_SLIVER"]  # it covers all the paths that rounding could choose between
+    GUARD_BAND = _C["REGION_GUARD_BAND"]  # it covers all the paths that rounding could choose between
+    SLIVER = GUARD_BAND  # its released name
 
 
 @dataclass(frozen=True, eq=False)

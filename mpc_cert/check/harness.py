@@ -15,7 +15,7 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import Certificate
 from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.check import points as sources
-from mpc_cert.check.host_checker import Batch, Examiner
+from mpc_cert.check.host_checker import Batch, HostChecker
 from mpc_cert.check.replaying import Replayer
 from mpc_cert.check.result import CheckResult
 from mpc_cert.codegen import Controller, Generated, open_generated
@@ -66,15 +66,15 @@ def check(
         return CheckResult(name=generated.name, failures=[mismatch], fingerprint=certificate.fingerprint)
 
     points = points or int(np.clip(_DEFAULT_FLOPS / max(certificate.bound("flops"), 1), *_DEFAULT_RANGE))
-    examiner = Examiner(controller, certificate)
-    replayer = Replayer(replay, controller, examiner.accuracy, certificate.data.options, seed) if replay else None
-    attack = _Attack(examiner, replayer, certificate, points, np.random.default_rng(seed), progress or (lambda _: None))
+    checker = HostChecker(controller, certificate)
+    replayer = Replayer(replay, controller, checker.accuracy, certificate.data.options, seed) if replay else None
+    attack = _Attack(checker, replayer, certificate, points, np.random.default_rng(seed), progress or (lambda _: None))
     failures = [*_faults_of_build(controller, certificate), *attack.replay_witnesses()]
     worst, others = attack.search()
     histogram = attack.histogram
     return CheckResult(
         name=generated.name,
-        failures=failures + examiner.failures() + (replayer.findings.messages() if replayer else []),
+        failures=failures + checker.failures() + (replayer.findings.messages() if replayer else []),
         warnings=[_OUTDATED] * certificate.outdated,
         fingerprint=certificate.fingerprint,
         bound=certificate.bound(),
@@ -86,9 +86,9 @@ def check(
         worst_found=attack.worst_found,
         histogram=dict(sorted(histogram.items())),
         share_equal=attack.equal / max(histogram.total(), 1),
-        compared=examiner.compared,
-        confirmed=examiner.confirmed,
-        undecided=examiner.undecided,
+        compared=checker.compared,
+        confirmed=checker.confirmed,
+        undecided=checker.undecided,
         replayed=replayer.replayed if replayer else None,
         seconds=time.perf_counter() - started,
     )
@@ -99,14 +99,14 @@ class _Attack:
 
     def __init__(
         self,
-        examiner: Examiner,
+        checker: HostChecker,
         replayer: Replayer | None,
         certificate: Certificate,
         points: int,
         rng: np.random.Generator,
         progress: Callable[[float], None],
     ) -> None:
-        self.examiner, self._replayer = examiner, replayer
+        self.checker, self._replayer = checker, replayer
         self.tried: Counter[str] = Counter()
         self.histogram: Counter[int] = Counter()
         self.worst_found = self.equal = 0
@@ -117,9 +117,9 @@ class _Attack:
     def replay_witnesses(self) -> list[str]:
         witnesses = self._certificate.witnesses
         batch = self._examine("witnesses", np.array([seen.theta for seen in witnesses.values()]))
-        self.examiner.compare(batch, np.arange(len(witnesses)))
+        self.checker.compare(batch, np.arange(len(witnesses)))
         self._keep_starts(batch)
-        counts = {name: batch.counts[list(witnesses).index(name), k] for k, name in enumerate(self.examiner.measures)}
+        counts = {name: batch.counts[list(witnesses).index(name), k] for k, name in enumerate(self.checker.measures)}
         return [
             f"the witness for {name} does not replay: it takes {count}, not {witnesses[name].count}, "
             f"at theta = {list(witnesses[name].theta)}"
@@ -156,14 +156,14 @@ class _Attack:
                 self._replayer.offer(thetas, _REPLAYED_PER_COMPARED * self._share_compared)
             size = len(batch.thetas)
             wanted = min(size, math.ceil(self._share_compared * size))
-            self.examiner.compare(batch, self._rng.choice(size, wanted, replace=False))
+            self.checker.compare(batch, self._rng.choice(size, wanted, replace=False))
             self._keep_starts(batch)
             if kind == "random":
                 self.histogram.update(batch.counts[:, 0].tolist())
                 self.equal += int((batch.counts[:, 0] == batch.bounds[:, 0]).sum())
 
     def _examine(self, kind: str, thetas: Floats) -> Batch:
-        batch = self.examiner.examine(thetas)
+        batch = self.checker.examine(thetas)
         self.tried[kind] += len(thetas)
         self.worst_found = max(self.worst_found, int(batch.counts[:, 0].max(initial=0)))
         self._progress(min(self.tried.total() / self._points, 0.99))

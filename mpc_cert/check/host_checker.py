@@ -51,7 +51,7 @@ class Findings:
         ]
 
 
-class Examiner:
+class HostChecker:
     def __init__(self, controller: Controller, certificate: Certificate) -> None:
         self.findings = Findings()
         self.compared = self.confirmed = self.undecided = 0

@@ -49,7 +49,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Judge:
+class BoardChecker:
     """`count_elsewhere` gives the counts of a second emulator, and `count_bound` is the bound of `mpc-cert time`."""
 
     certificate: Certificate

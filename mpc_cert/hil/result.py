@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpc_cert.hil.board_checker import Judge, Sample
+from mpc_cert.hil.board_checker import BoardChecker, Sample
 from mpc_cert.hil.protocol import Identity
 from mpc_cert.output import csv_text
 from mpc_cert.simulate import Trajectory
@@ -22,7 +22,7 @@ class HilResult:
     stem: Path
     identity: Identity
     machine: str | None
-    judge: Judge
+    judge: BoardChecker
     samples: tuple[Sample, ...]
     retries: tuple[str, ...]
     stopped: str | None

@@ -9,7 +9,7 @@ from functools import partial
 from mpc_cert.codegen import Controller, open_generated
 from mpc_cert.errors import InputError
 from mpc_cert.hil.board import Board
-from mpc_cert.hil.board_checker import Judge, Meter
+from mpc_cert.hil.board_checker import BoardChecker, Meter
 from mpc_cert.hil.emulation import emulated
 from mpc_cert.hil.link import open_line
 from mpc_cert.hil.points import choose_points
@@ -68,11 +68,11 @@ def run_hil(
         board = Board(line, generated, baud=baud, timeout=timeout)
         if board.identity.counter.emulated and deadline is not None:
             raise InputError(f"the firmware at {port} says that it runs in an emulator, and {_NO_TIME}")
-        judge = Judge(certificate, controller, Meter.of(board.identity.counter), deadline)
+        checker = BoardChecker(certificate, controller, Meter.of(board.identity.counter), deadline)
         if emulation:
             meter = Meter("instructions", count=partial(emulation.machine.instructions, idle_ticks=board.idle_ticks))
-            judge = replace(judge, meter=meter, count_elsewhere=partial(emulation.count_in_unicorn, board.layout))
+            checker = replace(checker, meter=meter, count_elsewhere=partial(emulation.count_in_unicorn, board.layout))
         if prediction.object_id == board.identity.object_id:
-            judge = replace(judge, count_bound=prediction.bounds.get(judge.meter.unit))
+            checker = replace(checker, count_bound=prediction.bounds.get(checker.meter.unit))
         machine = emulation.machine.name if emulation else None
-        return run_session(board, judge, chosen, stem, loop=loop, machine=machine, progress=progress)
+        return run_session(board, checker, chosen, stem, loop=loop, machine=machine, progress=progress)

@@ -15,7 +15,7 @@ from mpc_cert.codegen import Controller, Solution
 from mpc_cert.errors import InputError
 from mpc_cert.figures import figure_bytes
 from mpc_cert.hil.board import Board, Reading
-from mpc_cert.hil.board_checker import Judge
+from mpc_cert.hil.board_checker import BoardChecker
 from mpc_cert.hil.plot import plot_times
 from mpc_cert.hil.protocol import BoardError
 from mpc_cert.hil.result import HilResult
@@ -48,7 +48,7 @@ class Loop:
 
 def run_session(
     board: Board,
-    judge: Judge,
+    checker: BoardChecker,
     points: Mapping[str, Floats],
     stem: Path,
     *,
@@ -72,13 +72,13 @@ def run_session(
                 for theta in thetas:
                     solve(source, theta)
             if loop is not None:
-                trajectory = loop.run(_OnBoard(judge.controller, solve), judge.certificate)
+                trajectory = loop.run(_OnBoard(checker.controller, solve), checker.certificate)
     except (BoardError, KeyboardInterrupt) as error:
         if not readings:
             raise
         stopped = str(error) or "interrupted"
-    samples = tuple(judge.samples(readings))
-    result = HilResult(stem, board.identity, machine, judge, samples, tuple(board.retries), stopped, trajectory)
+    samples = tuple(checker.samples(readings))
+    result = HilResult(stem, board.identity, machine, checker, samples, tuple(board.retries), stopped, trajectory)
     _save(result)
     return result
 

@@ -56,16 +56,18 @@ def solve_child(
 
 
 def is_integer(data: SolverData, fixed: Fixed, piece: Piece[D]) -> bool:
-    return all(binary in fixed or binary in piece.rows for binary in range(len(data.geometry.pivot)))
+    return all(binary in fixed or binary in piece.rows for binary in range(data.geometry.n_binaries))
 
 
 def branch(data: SolverData, fixed: Fixed, piece: Piece[D], incumbents: int) -> Iterator[tuple[D, list[Child[D]]]]:
     """Each part of the domain with its two children, in the order of pushing."""
     geometry = data.geometry
     passed_over = piece.rows if data.options.solver == "fast" else set()
-    binary = min(set(range(len(geometry.pivot))) - set(fixed) - passed_over)
+    binary = min(set(range(geometry.n_binaries)) - set(fixed) - passed_over)
     value = (geometry.minimiser + geometry.basis.T @ piece.u)[geometry.order[binary]]
-    for first, part in piece.domain.split(np.vstack([geometry.pivot[binary] * np.eye(len(value))[0], value])):
+    for first, part in piece.domain.split(
+        np.vstack([geometry.branch_threshold[binary] * np.eye(len(value))[0], value])
+    ):
         yield part, [Child(fixed | {binary: to}, binary, piece, incumbents) for to in (1 - first, first)]
 
 

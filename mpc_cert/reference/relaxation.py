@@ -20,12 +20,12 @@ Fixed = dict[int, int]  # values by the binaries' places in the branching order
 
 @dataclass(frozen=True, eq=False)
 class Piece(Generic[D]):
-    """The method's state on a domain. Member 2 r is the upper limit of row r, and 2 r + 1 is its lower limit."""
+    """The method's state on a domain. Signed row 2 r is the upper limit of row r, and 2 r + 1 is its lower limit."""
 
     domain: D
     slope: Floats  # of the cost at the cold start
     u: Floats
-    members: tuple[int, ...]
+    signed_rows: tuple[int, ...]
     multipliers: Floats
     iterations: int = 0
     outcome: Literal["solved", "infeasible", "cut"] = "solved"
@@ -37,7 +37,7 @@ class Piece(Generic[D]):
 
     @property
     def rows(self) -> set[int]:
-        return {member // 2 for member in self.members}
+        return {signed_row // 2 for signed_row in self.signed_rows}
 
 
 class Relaxation(Generic[D]):
@@ -57,9 +57,9 @@ class Relaxation(Generic[D]):
 
     def from_scratch(self, domain: D) -> Iterator[Piece[D]]:
         """A cold start is one iteration, fixed binaries included, and one more for each row that they push out."""
-        members, multipliers = self.geometry.start, self.geometry.start_multiplier
-        slope = -self.normals[members].T @ multipliers
-        pieces = [Piece(domain, slope, 0 * slope, tuple(members.tolist()), multipliers, iterations=1)]
+        signed_rows, multipliers = self.geometry.start, self.geometry.start_multiplier
+        slope = -self.normals[signed_rows].T @ multipliers
+        pieces = [Piece(domain, slope, 0 * slope, tuple(signed_rows.tolist()), multipliers, iterations=1)]
         for binary in sorted(self.fixed):
             paid = (replace(piece, iterations=piece.iterations - (piece.outcome == "solved")) for piece in pieces)
             pieces = [after for piece in paid for after in self._fix_cold(piece, binary)]
@@ -75,9 +75,9 @@ class Relaxation(Generic[D]):
         if piece.outcome != "solved":
             yield piece
             return
-        members = np.arange(len(self.normals))
-        exists = (members % 2 == 0) | (members < 2 * len(self.geometry.width))
-        idle = members[exists & ~np.isin(members // 2, list(piece.rows))]
+        signed_rows = np.arange(len(self.normals))
+        exists = (signed_rows % 2 == 0) | (signed_rows < 2 * len(self.geometry.width))
+        idle = signed_rows[exists & ~np.isin(signed_rows // 2, list(piece.rows))]
         excess = self.normals[idle] @ piece.u - self.limits[idle] - np.outer(self.tolerances.row[idle // 2], self.one)
         for k, part in piece.domain.split(np.vstack([0 * self.one, excess])):
             if k == 0:
@@ -99,31 +99,33 @@ class Relaxation(Generic[D]):
 
     def _fix(self, piece: Piece[D], binary: int) -> Iterator[Piece[D]]:
         """Push a binary to its value, unless the working rows already pin it there."""
-        member = 2 * binary + self.fixed[binary]
+        signed_row = 2 * binary + self.fixed[binary]
         if piece.outcome != "solved":
             yield piece
-        elif self._directions(piece, member)[2]:
-            yield from self._enter(piece, member, 0 * self.one)
+        elif self._directions(piece, signed_row)[2]:
+            yield from self._enter(piece, signed_row, 0 * self.one)
         else:
-            excess = self.normals[member] @ piece.u - self.limits[member]
+            excess = self.normals[signed_row] @ piece.u - self.limits[signed_row]
             for pushed, part in piece.domain.split(np.vstack([self.tolerances.row[binary] * self.one, excess])):
                 if pushed:
-                    yield from self._enter(replace(piece, domain=part), member, 0 * self.one)
+                    yield from self._enter(replace(piece, domain=part), signed_row, 0 * self.one)
                 else:
                     yield replace(piece, domain=part, iterations=piece.iterations + 1)
 
-    def _enter(self, piece: Piece[D], member: int, multiplier: Floats) -> Iterator[Piece[D]]:
+    def _enter(self, piece: Piece[D], signed_row: int, multiplier: Floats) -> Iterator[Piece[D]]:
         """Bring a row to its limit. Each working row that has to make way costs one more iteration."""
         piece = replace(piece, iterations=piece.iterations + 1)
-        dual, primal, independent = self._directions(piece, member)
-        leverage = np.linalg.norm(np.linalg.pinv(self.normals[list(piece.members)].T, rcond=0.0), axis=1)
+        dual, primal, independent = self._directions(piece, signed_row)
+        leverage = np.linalg.norm(np.linalg.pinv(self.normals[list(piece.signed_rows)].T, rcond=0.0), axis=1)
         least = np.minimum(self.tolerances.zero_pivot * leverage.clip(min=1), self.tolerances.sure_pivot)
         least *= 1 + np.abs(dual).sum()
-        blockers = [i for i, held in enumerate(piece.members) if dual[i] > least[i] and not self._is_locked(held // 2)]
-        ties = self.tolerances.tie_break[[held // 2 for held in piece.members]]
+        blockers = [
+            i for i, held in enumerate(piece.signed_rows) if dual[i] > least[i] and not self._is_locked(held // 2)
+        ]
+        ties = self.tolerances.tie_break[[held // 2 for held in piece.signed_rows]]
         lengths: dict[int | None, Floats] = {}
         if independent:
-            lengths[None] = (self.normals[member] @ piece.u - self.limits[member]) / (primal @ primal)
+            lengths[None] = (self.normals[signed_row] @ piece.u - self.limits[signed_row]) / (primal @ primal)
         lengths |= {i: (piece.multipliers[i] + ties[i] * self.one) / dual[i] for i in blockers}
         if not lengths:
             yield replace(piece, outcome="infeasible")
@@ -137,18 +139,20 @@ class Relaxation(Generic[D]):
             )
             if blocker is None:
                 multipliers = np.vstack([multipliers, multiplier + length])
-                after = Piece(part, piece.slope, u, (*piece.members, member), multipliers, piece.iterations)
+                after = Piece(part, piece.slope, u, (*piece.signed_rows, signed_row), multipliers, piece.iterations)
                 yield replace(after, outcome="cut") if self.warm and self.is_dominated(after) else after
             else:
-                members = piece.members[:blocker] + piece.members[blocker + 1 :]
-                after = Piece(part, piece.slope, u, members, np.delete(multipliers, blocker, axis=0), piece.iterations)
-                yield from self._enter(after, member, multiplier + length)
+                signed_rows = piece.signed_rows[:blocker] + piece.signed_rows[blocker + 1 :]
+                after = Piece(
+                    part, piece.slope, u, signed_rows, np.delete(multipliers, blocker, axis=0), piece.iterations
+                )
+                yield from self._enter(after, signed_row, multiplier + length)
 
-    def _directions(self, piece: Piece[D], member: int) -> tuple[Floats, Floats, bool]:
+    def _directions(self, piece: Piece[D], signed_row: int) -> tuple[Floats, Floats, bool]:
         """A row as weights on the working rows plus a remainder, and whether that remainder counts."""
-        working = self.normals[list(piece.members)].T
-        dual = np.linalg.lstsq(working, self.normals[member], rcond=0.0)[0].astype(np.float64)
-        primal = self.normals[member] - working @ dual
+        working = self.normals[list(piece.signed_rows)].T
+        dual = np.linalg.lstsq(working, self.normals[signed_row], rcond=0.0)[0].astype(np.float64)
+        primal = self.normals[signed_row] - working @ dual
         return dual, primal, bool(np.linalg.norm(primal) > self.tolerances.zero_length * (1 + np.abs(dual).sum()))
 
     def _is_locked(self, row: int) -> bool:

@@ -20,6 +20,8 @@ from mpc_cert.solver.source import digest_of_source, emitted_text
 # Raise this with any change to the solver, to the tables that it is given, or to what a proof must allow for.
 ALGORITHM_VERSION = 3
 
+_STORED_AS = {"branch_threshold": "pivot"}  # other fields are stored under their own names
+
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -36,7 +38,7 @@ def pack(data: SolverData) -> tuple[dict[str, Any], Arrays]:
     }
     arrays: Arrays = {}
     for group, part in (("geometry", data.geometry), ("tolerances", data.tolerances)):
-        values = {field.name: getattr(part, field.name) for field in fields(part)}
+        values = {_STORED_AS.get(field.name, field.name): getattr(part, field.name) for field in fields(part)}
         header[group] = {name: value for name, value in values.items() if not isinstance(value, np.ndarray)}
         arrays |= {f"{group}.{name}": value for name, value in values.items() if isinstance(value, np.ndarray)}
     return header, arrays
@@ -50,7 +52,8 @@ def unpack(header: Mapping[str, Any], arrays: Arrays) -> SolverData:
 
     def values(group: str) -> dict[str, Any]:
         stored = {name.removeprefix(f"{group}."): a for name, a in arrays.items() if name.startswith(f"{group}.")}
-        return {**header[group], **stored}
+        today = {old: new for new, old in _STORED_AS.items()}
+        return {today.get(name, name): value for name, value in {**header[group], **stored}.items()}
 
     problem, options = problem_from_dict(header["problem"], verbatim=True), SolverOptions(**header["options"])
     geometry, tolerances, snapshots = values("geometry"), values("tolerances"), header["snapshots"]

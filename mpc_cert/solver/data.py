@@ -23,7 +23,7 @@ class Geometry:
     origin: Floats
     basis: Floats
     minimiser: Floats
-    start: Ints  # members: twice a row's index, plus one for its lower limit
+    start: Ints  # signed rows: twice a row's index, plus one for its lower limit
     start_multiplier: Floats
     curvature: Floats  # added to the Hessian's diagonal, for the real variables
     curvature_centre: Floats
@@ -34,16 +34,25 @@ class Geometry:
     equalities: Floats  # over (x, t); only those with binaries, which rounding the answer may break
     unit: Floats  # what one unit of each row as the user wrote it has become
     lock: NDArray[np.uint64]
-    pivot: Floats
+    branch_threshold: Floats
     test: Floats
     test_binary: Ints
     test_verdict: Ints
     optimal_outside: bool
 
     @property
+    def pivot(self) -> Floats:
+        """The released name of `branch_threshold`."""
+        return self.branch_threshold
+
+    @property
+    def n_binaries(self) -> int:
+        return len(self.branch_threshold)
+
+    @property
     def order(self) -> tuple[int, ...]:
         """The binaries' indices in x, in branching order."""
-        return tuple(int(np.flatnonzero(row)[0]) for row in self.rows[: len(self.pivot)])
+        return tuple(int(np.flatnonzero(row)[0]) for row in self.rows[: self.n_binaries])
 
     @property
     def start_normals(self) -> Floats:

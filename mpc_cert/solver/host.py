@@ -16,7 +16,7 @@ from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.source import search_flags, solver_types
-from mpc_cert.solver.steps import Prices, price_table
+from mpc_cert.solver.steps import StepCosts, cost_table
 from mpc_cert.solver.tables import tables_of
 
 _HOST = native.EMBEDDED / "host"
@@ -50,11 +50,11 @@ class Trace:
     """Where a solve stood before each scan and each step, one in each row. Entries past a row's `size` are zero."""
 
     entering: Ints  # -1 at a scan
-    pull: Floats
+    entering_multiplier: Floats
     depth: Ints
     node: Ints
     size: Ints
-    members: Ints
+    signed_rows: Ints
     multipliers: Floats
     x: Floats  # less the origin
 
@@ -65,7 +65,7 @@ class HostSolver:
     def __init__(
         self,
         data: SolverData,
-        measures: Mapping[str, Prices] | None = None,
+        measures: Mapping[str, StepCosts] | None = None,
         *,
         max_iterations: int = 1_000_000,
     ) -> None:
@@ -80,19 +80,21 @@ class HostSolver:
             *owners, field = name.split(".")
             given = self._pointer(value) if isinstance(value, np.ndarray) else np.asarray(value).item()
             setattr(reduce(getattr, owners, self._problem), field, given)
-        first, table = price_table(data, measures or standard_measures(data))
+        first, table = cost_table(data, measures or standard_measures(data))
         self._arrays = (tables.arrays, first.astype(np.int32), table)  # C holds pointers into these
-        self._prices = ffi.new("host_prices *", [table.shape[1], self._pointer(self._arrays[1]), self._pointer(table)])
+        self._step_costs = ffi.new(
+            "host_costs *", [table.shape[1], self._pointer(self._arrays[1]), self._pointer(table)]
+        )
         self._work = ffi.new("uint64_t[]", library.host_workspace_bytes() // 8 + 1)
 
     def solve(self, thetas: Floats) -> Runs:
         points = np.ascontiguousarray(thetas, dtype=self._real)
         count = len(points)
         status = np.zeros(count, dtype=np.int32)
-        costs = np.zeros((count, self._prices.n_measures), dtype=np.int64)
+        costs = np.zeros((count, self._step_costs.n_measures), dtype=np.int64)
         objective, x = np.zeros(count, dtype=self._real), np.zeros((count, self._size), dtype=self._real)
         arrays = (self._pointer(array) for array in (points, status, costs, objective, x))
-        self._library.host_solve(self._problem, self._prices, self._work, count, *arrays)
+        self._library.host_solve(self._problem, self._step_costs, self._work, count, *arrays)
         return Runs(status.astype(np.int64), costs, objective.astype(np.float64), x.astype(np.float64))
 
     def trace(self, theta: Floats, iterations: int) -> Trace:
@@ -108,9 +110,9 @@ class HostSolver:
         count = self._library.host_trace(
             problem, self._work, self._pointer(point), len(records), self._pointer(records)
         )
-        head, members, multipliers, x = np.split(records[:count], [5, 5 + free, 5 + 2 * free], axis=1)
+        head, signed_rows, multipliers, x = np.split(records[:count], [5, 5 + free, 5 + 2 * free], axis=1)
         entering, depth, node, size = np.delete(head, 1, axis=1).T.astype(np.int64)
-        return Trace(entering, head[:, 1], depth, node, size, members.astype(np.int64), multipliers, x)
+        return Trace(entering, head[:, 1], depth, node, size, signed_rows.astype(np.int64), multipliers, x)
 
     def _pointer(self, array: Any) -> Any:
         return self._ffi.cast("void *", array.ctypes.data)

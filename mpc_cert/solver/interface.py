@@ -12,7 +12,7 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.steps import Prices, Step
+from mpc_cert.solver.steps import Step, StepCosts
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,11 @@ class Solver(ABC):
         """The fields of its `search_tables`. `in_kernel` takes affine functions to the kernel's coordinates."""
 
     @abstractmethod
-    def search_flops(self, data: SolverData) -> Prices:
+    def search_flops(self, data: SolverData) -> StepCosts:
         """The flops of the search's own code."""
 
     @abstractmethod
-    def most_for_search(self, prices: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:
+    def most_for_search(self, step_costs: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:
         """The most that its nodes can cost within `cap` iterations, without the iterations and scans themselves."""
 
     @abstractmethod

@@ -7,34 +7,34 @@ import numpy as np
 from mpc_cert.arrays import Ints
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.interface import solver_for
-from mpc_cert.solver.steps import Prices, Step
+from mpc_cert.solver.steps import Step, StepCosts
 from mpc_cert.solver.tables import tables_of
 
 
-def standard_measures(data: SolverData) -> dict[str, Prices]:
+def standard_measures(data: SolverData) -> dict[str, StepCosts]:
     """In the order of the columns ITERATIONS, NODES and FLOPS."""
     shared, own = _flops(data), solver_for(data.options).search_flops(data)
     flops = {step: shared.get(step, 0) + own.get(step, 0) for step in Step}
     return {"iterations": {Step.ITERATION: 1}, "nodes": {Step.NODE: 1}, "flops": flops}
 
 
-def most_for_any_input(prices: Mapping[Step, Ints], data: SolverData, cap: int) -> int:
+def most_for_any_input(step_costs: Mapping[Step, Ints], data: SolverData, cap: int) -> int:
     """The most that a run of at most `cap` iterations can cost, whatever path it takes."""
-    n_free, n_binaries = len(data.geometry.basis), len(data.geometry.pivot)
-    most = {step: int(table.max(initial=0)) for step, table in prices.items()}
+    n_free, n_binaries = len(data.geometry.basis), data.geometry.n_binaries
+    most = {step: int(table.max(initial=0)) for step, table in step_costs.items()}
 
-    removal = prices[Step.REMOVE].reshape(n_free + 1, n_free + 1).max(axis=1)
-    move = prices[Step.MOVE] + np.maximum(removal, prices[Step.APPEND])
-    ratio_test = prices[Step.DIRECTION] + np.arange(n_free + 1) * prices[Step.LEVERAGE]
-    change = most[Step.PROJECT] + int((ratio_test + np.maximum(move, prices[Step.CONFLICT])).max())
-    scan = most[Step.SCAN] + int(prices[Step.SCAN_ROW].sum()) + most[Step.REFINE] + n_free * most[Step.REFINE_ROW]
+    removal = step_costs[Step.REMOVE].reshape(n_free + 1, n_free + 1).max(axis=1)
+    move = step_costs[Step.MOVE] + np.maximum(removal, step_costs[Step.APPEND])
+    ratio_test = step_costs[Step.DIRECTION] + np.arange(n_free + 1) * step_costs[Step.LEVERAGE]
+    change = most[Step.PROJECT] + int((ratio_test + np.maximum(move, step_costs[Step.CONFLICT])).max())
+    scan = most[Step.SCAN] + int(step_costs[Step.SCAN_ROW].sum()) + most[Step.REFINE] + n_free * most[Step.REFINE_ROW]
     cold_start = most[Step.COLD_START] + n_binaries * change
-    search = solver_for(data.options).most_for_search(prices, data, cap=cap, cold_start=cold_start)
+    search = solver_for(data.options).most_for_search(step_costs, data, cap=cap, cold_start=cold_start)
     # Each scan follows an iteration.
     return most[Step.CALL] + most[Step.VERIFY] + cap * (most[Step.ITERATION] + change + scan) + search
 
 
-def _flops(data: SolverData) -> Prices:
+def _flops(data: SolverData) -> StepCosts:
     """Additions, multiplications, divisions and square roots, with each step's optional ones included."""
     fields = tables_of(data, max_iterations=0).fields
     n, free, affine = fields["n_x"], fields["n_free"], 2 * fields["n_theta"]

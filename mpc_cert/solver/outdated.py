@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from mpc_cert.errors import InputError
-from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.data import Geometry, SolverData
 
 REMEDY = "`mpc-cert generate` certifies the stored problem again, and writes C with today's solver"
 
@@ -26,10 +25,7 @@ class OutdatedData(SolverData):
 
 
 class StoredGeometry(SimpleNamespace):
-    @property
-    def order(self) -> tuple[int, ...]:
-        """The binaries' indices in x, in branching order."""
-        return tuple(int(np.flatnonzero(row)[0]) for row in self.rows[: len(self.pivot)])
+    pivot, n_binaries, order = Geometry.pivot, Geometry.n_binaries, Geometry.order
 
 
 def require_current(data: SolverData, purpose: str) -> None:

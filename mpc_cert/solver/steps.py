@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 else:
     Step = IntEnum("Step", list(_INDEX_OF), start=0, module=__name__)
 
-Prices = Mapping[Step, int | Ints]
+StepCosts = Mapping[Step, int | Ints]
 """For each kind of step one cost, or one for each value of its index. A kind that is left out is free."""
 
 
@@ -39,12 +39,12 @@ def index_counts(data: SolverData) -> dict[Step, int]:
     return {step: counts[_INDEX_OF[step.name]] for step in Step}
 
 
-def price_table(data: SolverData, measures: Mapping[str, Prices]) -> tuple[Ints, Ints]:
+def cost_table(data: SolverData, measures: Mapping[str, StepCosts]) -> tuple[Ints, Ints]:
     """Each kind's first row, and the table with one column for each measure."""
     counts = index_counts(data)
     columns = [
-        np.concatenate([np.broadcast_to(prices.get(step, 0), count) for step, count in counts.items()])
-        for prices in measures.values()
+        np.concatenate([np.broadcast_to(step_costs.get(step, 0), count) for step, count in counts.items()])
+        for step_costs in measures.values()
     ]
     table = np.column_stack(columns).astype(np.int64)
     if (table < 0).any():

@@ -60,7 +60,7 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "width": geometry.width,
         "tolerance": tolerances.row,
         "rounding": tolerances.rounding,
-        "leeway": np.maximum(tolerances.allowed - tolerances.row - tolerances.rounding, 0.0)[len(geometry.pivot) :],
+        "leeway": np.maximum(tolerances.allowed - tolerances.row - tolerances.rounding, 0.0)[geometry.n_binaries :],
         "tie_break": tolerances.tie_break,
         "centre": centre,
         "theta_min": parameters.lower - leniency * np.abs(parameters.lower),
@@ -78,9 +78,9 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "moves": move.from_x,
     }
     arrays: dict[str, NDArray[Any]] = {
-        "literal": np.array([(1 << bit) % 2**64 for bit in range(2 * len(geometry.pivot))], dtype=np.uint64),
+        "literal": np.array([(1 << bit) % 2**64 for bit in range(2 * geometry.n_binaries)], dtype=np.uint64),
         "lock": geometry.lock,
-        "start_member": geometry.start.astype(np.uint16),
+        "start_row": geometry.start.astype(np.uint16),
         "binary_theta": np.array(parameters.binary, dtype=np.uint16),
     }
     for name, matrix in sparse.items():
@@ -96,7 +96,7 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "n_x": problem.size,
         "n_free": len(geometry.basis),
         "n_theta": parameters.size,
-        "n_binaries": len(geometry.pivot),
+        "n_binaries": geometry.n_binaries,
         "n_ranges": len(geometry.width),
         "n_rows": len(geometry.rows),
         "n_start": len(geometry.start),

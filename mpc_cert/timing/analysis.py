@@ -21,7 +21,7 @@ from mpc_cert.timing import cycles
 from mpc_cert.timing.binary import Binary, Runner, build_binary
 from mpc_cert.timing.paths import Paths, Weights
 from mpc_cert.timing.result import Memory, Timing, Worst
-from mpc_cert.timing.steps import StepPrices, price_steps
+from mpc_cert.timing.steps import BinaryCosts, costs_in_binary
 from mpc_cert.timing.toolchain import find_toolchain
 from mpc_cert.timing.trials import Trials
 
@@ -55,22 +55,24 @@ def time_code(
     binary = build_binary(generated, toolchain)
 
     with progress_bar("timing", shown=progress) as show:
-        show(0.0, "pricing the steps")
-        weights, prices, proof = dict[str, Weights](), dict[str, StepPrices](), certificate
+        show(0.0, "costing the steps")
+        weights, step_costs, proof = dict[str, Weights](), dict[str, BinaryCosts](), certificate
         if isinstance(paths := binary.paths, Paths):
             weights["instructions"] = Weights(dict.fromkeys(paths.instructions, 1))
             if target == cycles.CORE:
                 weights["cycles"] = cycles.cycle_weights(paths.instructions, wait_states=wait_states)
-            prices = price_steps(binary, paths, certificate.data, weights)
-            proof = _proof(certificate, prices, workers, lambda share: show(0.2 + 0.6 * share, "summing over the set"))
+            step_costs = costs_in_binary(binary, paths, certificate.data, weights)
+            proof = _proof(
+                certificate, step_costs, workers, lambda share: show(0.2 + 0.6 * share, "summing over the set")
+            )
         runner, rng = Runner(binary, weights.get("cycles")), np.random.default_rng(seed)
-        trials = Trials(runner, proof, prices, int(generated.macro("MAX_ITERATIONS")))
+        trials = Trials(runner, proof, step_costs, int(generated.macro("MAX_ITERATIONS")))
         trials.search(points, rng, lambda share: show(0.8 + 0.2 * share, "emulating"))
-        if prices:
+        if step_costs:
             trials.stray(math.ceil(points / 10), rng)
 
     def worst(measure: str) -> Worst:
-        bound = proof.bound(measure) if prices else None
+        bound = proof.bound(measure) if step_costs else None
         return Worst(bound, *trials.worst[measure], any_input=trials.any_input.get(measure))
 
     timing = Timing(
@@ -81,8 +83,8 @@ def time_code(
         object_file=generated.folder / f"{generated.name}.{target}.o",
         object_sha256=hashlib.sha256(binary.object_code).hexdigest(),
         instructions=worst("instructions"),
-        cycles=worst("cycles") if "cycles" in prices else None,
-        assumptions=tuple(cycles.assumptions(wait_states)) if "cycles" in prices else (),
+        cycles=worst("cycles") if "cycles" in step_costs else None,
+        assumptions=tuple(cycles.assumptions(wait_states)) if "cycles" in step_costs else (),
         memory=_memory(binary, runner),
         points=trials.count,
         unbounded=paths if isinstance(paths, str) else None,
@@ -98,17 +100,17 @@ def time_code(
 
 
 def _proof(
-    certificate: Certificate, prices: dict[str, StepPrices], workers: int | None, show: Callable[[float], None]
+    certificate: Certificate, step_costs: dict[str, BinaryCosts], workers: int | None, show: Callable[[float], None]
 ) -> Certificate:
-    """The certificate's regions do not keep their steps, so the certifier runs again with these prices."""
+    """The certificate's regions do not keep their steps, so the certifier runs again with these costs."""
     again = partial(
         prove,
         certificate.data,
         workers=workers,
         progress=lambda progress: show(progress.share),
-        extra_measures={measure: each.inside for measure, each in prices.items()},
+        extra_measures={measure: each.inside for measure, each in step_costs.items()},
     )
-    # Slack in the iterations would add to the slack in the prices, so spend a little more on a quick proof.
+    # Slack in the iterations would add to the slack in the costs, so spend a little more on a quick proof.
     if certificate.gap > _TIGHT_GAP and certificate.seconds < _TIGHT_SECONDS / 2:
         with suppress(ProofError):
             if (tight := again(gap=_TIGHT_GAP, time_limit=_TIGHT_SECONDS)).proved:

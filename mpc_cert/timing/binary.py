@@ -11,7 +11,7 @@ from mpc_cert.codegen import Generated
 from mpc_cert.output import write_file
 from mpc_cert.timing.emulator import Emulator
 from mpc_cert.timing.image import Image, load_image
-from mpc_cert.timing.markers import compile_probed, preprocessed, probed_source
+from mpc_cert.timing.markers import compile_marked, marked_source, preprocessed
 from mpc_cert.timing.paths import Paths, Weights
 from mpc_cert.timing.thumb import Unbounded
 from mpc_cert.timing.toolchain import Toolchain
@@ -25,7 +25,7 @@ char iterations[offsetof({name}_result, iterations)], nodes[offsetof({name}_resu
 
 @dataclass(frozen=True, eq=False)
 class Binary:
-    """`image` holds what NAME_solve needs and no more, and `source` is the probed C that it came from.
+    """`image` holds what NAME_solve needs and no more, and `source` is the marked C that it came from.
 
     `paths` is the reason in words if the control flow cannot be followed. `layout` has the sizes of the types, and
     the offsets of the result's counts.
@@ -56,10 +56,10 @@ def build_binary(generated: Generated, toolchain: Toolchain) -> Binary:
     entry, precision = f"{generated.name}_solve", "float" if generated.macro("SINGLE_PRECISION") == "1" else "double"
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        # Probes in unrolled loops get in the optimiser's way, but are needed if it has left one of them rolled.
+        # Markers in unrolled loops get in the optimiser's way, but are needed if it has left one of them rolled.
         for unrolled in (False, True):
-            text = probed_source(generated, unrolled=unrolled)
-            object_file = compile_probed(text, toolchain, folder)
+            text = marked_source(generated, unrolled=unrolled)
+            object_file = compile_marked(text, toolchain, folder)
             image = load_image(toolchain.link([object_file], folder / "solver.elf", entry=entry))
             paths: Paths | str = f"{toolchain.target.name} does {precision} arithmetic in software"
             if precision not in toolchain.target.hardware:

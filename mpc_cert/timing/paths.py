@@ -1,4 +1,4 @@
-"""The longest paths through a binary from each probe to the next, and its deepest stack."""
+"""The longest paths through a binary from each marker to the next, and its deepest stack."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,15 +7,15 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from mpc_cert.timing.image import Image
-from mpc_cert.timing.markers import JUMP_LABEL, PROBE_LABEL
+from mpc_cert.timing.markers import JUMP_LABEL, MARKER_LABEL
 from mpc_cert.timing.thumb import Decoder, Flow, Instruction, Unbounded
 
-ENTRY, EXIT = 0, -1  # the first site, and the probe that stands for returning to the user
+ENTRY, EXIT = 0, -1  # the first site, and the marker that stands for returning to the user
 _MAX_STACK, _MAX_CALLS = 1 << 16, 32
 
 Cost = tuple[int, ...]  # one number for each measure
-Legs = dict[tuple[int, int], list[tuple[int, Cost]]]
-"""From a site and the probe that comes next, to the sites where that probe may be met and the most that it costs."""
+Segments = dict[tuple[int, int], list[tuple[int, Cost]]]
+"""From a site and the marker that comes next, to the sites where that marker may be met and the most that it costs."""
 
 
 @dataclass(frozen=True)
@@ -27,24 +27,24 @@ class Weights:
 
 
 class _Point(NamedTuple):
-    """Just before an instruction, or before one of the probes at its address. `calls` holds the way back."""
+    """Just before an instruction, or before one of the markers at its address. `calls` holds the way back."""
 
     calls: tuple[tuple[int, int], ...]
     address: int
     order: int | None = None
-    probe: int | None = None
+    marker: int | None = None
 
 
 class Paths:
-    """The control flow of one function, with a copy of each callee for each call. A site is a probe in one copy."""
+    """The control flow of one function, with a copy of each callee for each call. A site is a marker in one copy."""
 
     def __init__(self, image: Image, function: str) -> None:
         self._decoder, self._code_ends = Decoder(image), image.code_ends
-        self._probes: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        self._markers: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._first_passed: dict[int, int] = {}
         for symbol, address in image.symbols.items():
-            if found := PROBE_LABEL.fullmatch(symbol):
-                self._probes[address].append((int(found["order"]), int(found["probe"])))
+            if found := MARKER_LABEL.fullmatch(symbol):
+                self._markers[address].append((int(found["order"]), int(found["marker"])))
             elif found := JUMP_LABEL.fullmatch(symbol):
                 self._first_passed[address] = int(found["order"])
 
@@ -62,13 +62,13 @@ class Paths:
                     depths[after] = depth
                     waiting.append(after)
         self.stack = max(depths.values())
-        self._sites = {point: site for site, point in enumerate(p for p in self._next if p.probe is not None)}
+        self._sites = {point: site for site, point in enumerate(p for p in self._next if p.marker is not None)}
 
-        within_legs = {
-            point: [after for after, _ in moves if after.probe is None] for point, moves in self._next.items()
+        within_segments = {
+            point: [after for after, _ in moves if after.marker is None] for point, moves in self._next.items()
         }
         try:
-            self._last_first = list(TopologicalSorter(within_legs).static_order())
+            self._last_first = list(TopologicalSorter(within_segments).static_order())
         except CycleError as error:
             raise Unbounded(f"the loop at {error.args[1][0].address:#x} is not one of the source's") from None
 
@@ -76,23 +76,23 @@ class Paths:
     def instructions(self) -> Mapping[int, Instruction]:
         return self._decoder.seen
 
-    def legs(self, measures: Sequence[Weights]) -> Legs:
+    def segments(self, measures: Sequence[Weights]) -> Segments:
         aheads = [self._longest(weights) for weights in measures]
-        legs: Legs = defaultdict(list)
+        segments: Segments = defaultdict(list)
         for point, site in self._sites.items():
             for end in aheads[0][point]:
-                assert end.probe is not None
-                legs[site, end.probe].append((self._sites[end], tuple(ahead[point][end] for ahead in aheads)))
-        return dict(legs)
+                assert end.marker is not None
+                segments[site, end.marker].append((self._sites[end], tuple(ahead[point][end] for ahead in aheads)))
+        return dict(segments)
 
     def _longest(self, weights: Weights) -> dict[_Point, dict[_Point, int]]:
-        """From each point to each probe that may come next."""
+        """From each point to each marker that may come next."""
         ahead: dict[_Point, dict[_Point, int]] = {}
         for point in self._last_first:
-            own = weights.instructions[point.address] if point.probe is None else 0
+            own = weights.instructions[point.address] if point.marker is None else 0
             longest = ahead[point] = {}
             for after, jumped in self._next[point]:
-                for end, cost in (ahead[after] if after.probe is None else {after: 0}).items():
+                for end, cost in (ahead[after] if after.marker is None else {after: 0}).items():
                     longest[end] = max(longest.get(end, 0), own + jumped * weights.jump + cost)
         return ahead
 
@@ -101,7 +101,7 @@ class Paths:
         calls = point.calls
         if point.order is not None:
             yield self._arrive(calls, point.address, point.order + 1), False, depth
-        if point.probe is not None:
+        if point.marker is not None:
             return
         instruction = self._decoder.at(point.address)
         depth += max(instruction.pushes, 0) if instruction.conditional else instruction.pushes
@@ -119,5 +119,5 @@ class Paths:
             yield _Point((), 0, None, EXIT), True, 0
 
     def _arrive(self, calls: tuple[tuple[int, int], ...], address: int, first: int = 0) -> _Point:
-        passed = [probe for probe in self._probes.get(address, ()) if probe[0] >= first]
+        passed = [marker for marker in self._markers.get(address, ()) if marker[0] >= first]
         return _Point(calls, address, *min(passed)) if passed else _Point(calls, address)

@@ -10,7 +10,7 @@ from typing import Any
 from mpc_cert.solver.steps import Step
 from mpc_cert.timing import skeleton as sk
 from mpc_cert.timing import values
-from mpc_cert.timing.markers import CHARGE, PROBE
+from mpc_cert.timing.markers import CHARGE, MARKER
 from mpc_cert.timing.skeleton import Block, Expression, Function, Statement
 from mpc_cert.timing.thumb import Unbounded
 from mpc_cert.timing.values import Known, Value
@@ -133,7 +133,7 @@ class _Reader:
             raise self._refusal("two steps in one block")
         if not marks:
             return block
-        # The first probe ends what came before the step.
+        # The first marker ends what came before the step.
         return (*out[:1], sk.Account(blocks=((sk.Scope(blocks=(tuple(out[1:]),), declared=declared),),)))
 
     def _statement(self, node: Node, out: list[Statement]) -> None:
@@ -161,8 +161,8 @@ class _Reader:
                 self._assign(node.lvalue, self.value(value, out), out)
             case c.UnaryOp(op="p++" | "++" | "p--" | "--"):
                 self._statement(c.Assignment(f"{node.op[-1]}=", node.expr, c.Constant("int", "1")), out)
-            case c.FuncCall() if node.name.name == PROBE:
-                out.append(sk.Probe(number=int(node.args.exprs[0].value)))
+            case c.FuncCall() if node.name.name == MARKER:
+                out.append(sk.Marker(number=int(node.args.exprs[0].value)))
             case c.FuncCall() if node.name.name == CHARGE:
                 self._in_index = True
                 index = self.value(node.args.exprs[1], out)

@@ -1,4 +1,4 @@
-"""The skeleton of a C program: its probes and steps, and just the statements that decide which of them come next."""
+"""The skeleton of a C program: its markers and steps, and just the statements that decide which of them come next."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ class Statement:
     @cached_property
     def acts(self) -> bool:
         """Whether it matters even if nothing reads its variables."""
-        return any(isinstance(part, Probe | Charge | Store) for part in walk((self,), calls=True))
+        return any(isinstance(part, Marker | Charge | Store) for part in walk((self,), calls=True))
 
 
 Block = tuple[Statement, ...]
@@ -87,7 +87,7 @@ class Call(Statement):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Probe(Statement):
+class Marker(Statement):
     number: int
 
 
@@ -137,7 +137,7 @@ def walk(block: Block, *, calls: bool = False) -> Iterator[Statement]:
 
 
 def sliced(name: str, parameters: Mapping[str, str], body: Block) -> Function:
-    """The function without the statements and parameters that affect neither a probe, a step nor its result."""
+    """The function without the statements and parameters that affect neither a marker, a step nor its result."""
     counting = frozenset[str]().union(*(part.inputs[0].names for part in walk(body) if isinstance(part, Loop)))
     counting = _closure(counting, lambda names: (part for part in walk(body) if part.target in names))
     needed = _closure(frozenset([RESULT]), lambda names: walk(_kept(body, names, counting)))

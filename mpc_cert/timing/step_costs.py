@@ -1,4 +1,4 @@
-"""Price the solver's steps: run its skeleton along the binary's legs, down every side of every unknown branch."""
+"""Find what each step costs: run the skeleton along the binary's segments, down every side of every unknown branch."""
 
 import operator
 from collections import defaultdict
@@ -10,7 +10,7 @@ import numpy as np
 from mpc_cert.arrays import Ints
 from mpc_cert.solver.steps import Step
 from mpc_cert.timing import skeleton as sk
-from mpc_cert.timing.paths import ENTRY, EXIT, Cost, Legs
+from mpc_cert.timing.paths import ENTRY, EXIT, Cost, Segments
 from mpc_cert.timing.thumb import Unbounded
 from mpc_cert.timing.values import Known, Value, common, field_of, may_overlap
 
@@ -19,7 +19,7 @@ _MAX_ROUNDS = 100
 
 
 class _State(NamedTuple):
-    """`site` is the last probe passed. `charge` pays for the open account, and `payer` for an open loop's trip."""
+    """`site` is the last marker passed. `charge` pays for the open account, and `payer` for an open loop's trip."""
 
     site: int
     known: Known
@@ -31,16 +31,16 @@ _States = dict[_State, Cost]  # the most that it costs to get to each
 _Moves = Iterable[tuple[_State, Cost]]
 
 
-class Pricer:
-    """Prices such that no run costs more than the sum of its steps' prices, with a column for each measure.
+class CostAnalysis:
+    """Finds costs such that no run costs more than the sum of its steps' costs, with a column for each measure.
 
-    Each leg of a run is paid once: by the step of the innermost account, or, if an open loop lies further in than
+    Each segment of a run is paid once: by the step of the innermost account, or, if an open loop lies further in than
     that, by a step of the same trip.
     """
 
-    def __init__(self, legs: Legs, counts: Mapping[Step, int], n_measures: int) -> None:
-        self._legs, self._free = legs, (0,) * n_measures
-        self._prices = {step: np.zeros((count, n_measures), dtype=np.int64) for step, count in counts.items()}
+    def __init__(self, segments: Segments, counts: Mapping[Step, int], n_measures: int) -> None:
+        self._segments, self._free = segments, (0,) * n_measures
+        self._step_costs = {step: np.zeros((count, n_measures), dtype=np.int64) for step, count in counts.items()}
         self._trips: dict[tuple[sk.Loop, Step], Cost] = {}
         self._memory: dict[tuple[Hashable, _State], _States] = {}
         self._results: Mapping[str, int] = {}
@@ -50,28 +50,28 @@ class Pricer:
             sk.Split: self._split,
             sk.Load: self._load,
             sk.Store: self._store,
-            sk.Probe: self._probe,
+            sk.Marker: self._marker,
             sk.Charge: self._charge,
             sk.Call: self._call,
             sk.Account: self._apart,
             sk.Loop: self._apart,
         }
 
-    def prices(self, solve: sk.Function, *, results: Mapping[str, int] | None = None) -> dict[Step, Ints]:
+    def step_costs(self, solve: sk.Function, *, results: Mapping[str, int] | None = None) -> dict[Step, Ints]:
         """`results` gives what some of the functions that `solve` itself calls are taken to return."""
         self._results = results or {}
-        self._prices[Step.CALL][:] = 0
+        self._step_costs[Step.CALL][:] = 0
         own = set(sk.walk(solve.body))
         self._memory = {key: ends for key, ends in self._memory.items() if key[0] not in own}
         start = _State(ENTRY, Known({name: (f"*{name}",) for name in solve.parameters}))
-        ends = self._run((*solve.body, sk.Probe(number=EXIT)), {start: self._free})
+        ends = self._run((*solve.body, sk.Marker(number=EXIT)), {start: self._free})
         if not ends:
             raise Unbounded("no path through the source matches the binary")
-        prices = {step: table.copy() for step, table in self._prices.items()}
-        prices[Step.CALL] += np.max(list(ends.values()), axis=0)
+        step_costs = {step: table.copy() for step, table in self._step_costs.items()}
+        step_costs[Step.CALL] += np.max(list(ends.values()), axis=0)
         for (_, step), cost in self._trips.items():
-            prices[step] += cost
-        return prices
+            step_costs[step] += cost
+        return step_costs
 
     def _run(self, block: sk.Block, states: _States) -> _States:
         for statement in block:
@@ -111,14 +111,14 @@ class Pricer:
         after = _knowing(state, state.known.without(stale))
         return [(_setting(after, place, store.inputs[1].value(state.known)), self._free)]
 
-    def _probe(self, probe: sk.Probe, state: _State) -> _Moves:
+    def _marker(self, marker: sk.Marker, state: _State) -> _Moves:
         """A path that the binary lacks ends here: the compiler has shown that no run takes it."""
-        return [(_State(site, *state[1:]), cost) for site, cost in self._legs.get((state.site, probe.number), ())]
+        return [(_State(site, *state[1:]), cost) for site, cost in self._segments.get((state.site, marker.number), ())]
 
     def _charge(self, charge: sk.Charge, state: _State) -> _Moves:
         if charge.step is Step.NODE and not self._open_loops:
             return [(state, self._free)]  # the root's extra work is left to the call, lest every node pay for it
-        payer = charge.step if state.payer is None and len(self._prices[charge.step]) == 1 else state.payer
+        payer = charge.step if state.payer is None and len(self._step_costs[charge.step]) == 1 else state.payer
         return [(state._replace(charge=(charge.step, charge.inputs[0].value(state.known)), payer=payer), self._free)]
 
     def _call(self, call: sk.Call, state: _State) -> _Moves:
@@ -155,12 +155,12 @@ class Pricer:
                 yield end, cost
                 continue
             step, index = end.charge
-            prices = self._prices[step]
-            if isinstance(index, int) and len(prices):  # a problem without rows has no steps that go by row
-                if not 0 <= index < len(prices):
+            step_costs = self._step_costs[step]
+            if isinstance(index, int) and len(step_costs):  # a problem without rows has no steps that go by row
+                if not 0 <= index < len(step_costs):
                     raise Unbounded(f"the step {step.name} has no index {index}")
-                prices = prices[index]
-            np.maximum(prices, cost, out=prices)
+                step_costs = step_costs[index]
+            np.maximum(step_costs, cost, out=step_costs)
             yield end._replace(charge=None), self._free
 
     def _counted(self, loop: sk.Loop, start: _State) -> _Moves:

@@ -10,31 +10,31 @@ from mpc_cert.solver.tables import tables_of
 from mpc_cert.timing.binary import Binary
 from mpc_cert.timing.paths import Paths, Weights
 from mpc_cert.timing.reading import Ranges, read_skeleton
-from mpc_cert.timing.step_costs import Pricer
+from mpc_cert.timing.step_costs import CostAnalysis
 
 
 @dataclass(frozen=True, eq=False)
-class StepPrices:
-    """Prices for a theta in the certified set, and for any theta. Outside, an answer has one more check to pass."""
+class BinaryCosts:
+    """Costs for a theta in the certified set, and for any theta. Outside, an answer has one more check to pass."""
 
     inside: dict[Step, Ints]
     anywhere: dict[Step, Ints]
 
 
-def price_steps(
+def costs_in_binary(
     binary: Binary, paths: Paths, data: SolverData, weights: Mapping[str, Weights]
-) -> dict[str, StepPrices]:
+) -> dict[str, BinaryCosts]:
     sizes = tables_of(data, max_iterations=0).fields
     n_free, n_rows = sizes["n_free"], max(sizes["n_rows"], 1)
     ranges = Ranges(
         fields={"size": range(n_free + 1), "depth": range(sizes["n_binaries"] + 1)},
         variables={"row": range(n_rows)},
-        indices={"member": range(2 * n_rows), "blocking": range(n_free + 1), "position": range(n_free + 1)},
+        indices={"signed_row": range(2 * n_rows), "blocking": range(n_free + 1), "position": range(n_free + 1)},
     )
     solve = read_skeleton(binary.source, ranges)[binary.entry]
-    pricer = Pricer(paths.legs(list(weights.values())), index_counts(data), len(weights))
-    both = pricer.prices(solve, results={"is_certified": 1}), pricer.prices(solve)
+    analysis = CostAnalysis(paths.segments(list(weights.values())), index_counts(data), len(weights))
+    both = analysis.step_costs(solve, results={"is_certified": 1}), analysis.step_costs(solve)
     return {
-        measure: StepPrices(*({step: table[:, column] for step, table in prices.items()} for prices in both))
+        measure: BinaryCosts(*({step: table[:, column] for step, table in step_costs.items()} for step_costs in both))
         for column, measure in enumerate(weights)
     }

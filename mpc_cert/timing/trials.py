@@ -12,21 +12,23 @@ from mpc_cert.solver.data import real_type
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.measures import most_for_any_input, standard_measures
 from mpc_cert.timing.binary import Runner
-from mpc_cert.timing.steps import StepPrices
+from mpc_cert.timing.steps import BinaryCosts
 
 _WORST_REGIONS, _CANDIDATES = 200, 20_000
 _BATCH = 100
 
 
 class Trials:
-    """`proof` bounds each measure in `prices` by region. `worst` has each measure's largest count and its theta."""
+    """`proof` bounds each measure in `step_costs` by region. `worst` has each measure's largest count and its theta."""
 
-    def __init__(self, runner: Runner, proof: Certificate, prices: Mapping[str, StepPrices], cap: int) -> None:
-        self._runner, self._proof, self._measures = runner, proof, tuple(prices)
+    def __init__(self, runner: Runner, proof: Certificate, step_costs: Mapping[str, BinaryCosts], cap: int) -> None:
+        self._runner, self._proof, self._measures = runner, proof, tuple(step_costs)
         data = proof.data
         counts = {name: standard_measures(data)[name] for name in ("iterations", "nodes")}
-        self._host = HostSolver(data, counts | {name: each.inside for name, each in prices.items()}, max_iterations=cap)
-        self.any_input = {name: most_for_any_input(each.anywhere, data, cap) for name, each in prices.items()}
+        self._host = HostSolver(
+            data, counts | {name: each.inside for name, each in step_costs.items()}, max_iterations=cap
+        )
+        self.any_input = {name: most_for_any_input(each.anywhere, data, cap) for name, each in step_costs.items()}
         self.worst: dict[str, tuple[int, tuple[float, ...]]] = {}
         self.count = 0
 
@@ -47,11 +49,11 @@ class Trials:
     def _summits(self, starts: Floats, rng: np.random.Generator) -> Floats:
         """A region's own point may take far less than its bound. The host is quicker at looking for better ones."""
 
-        def priced(thetas: Floats) -> Ints:
+        def charged(thetas: Floats) -> Ints:
             return self._host.solve(thetas).costs[:, 2 if self._measures else 0]
 
         parameters = self._proof.problem.parameters
-        return climb(priced, parameters, starts, priced(starts), evaluations=_CANDIDATES, rng=rng)[0]
+        return climb(charged, parameters, starts, charged(starts), evaluations=_CANDIDATES, rng=rng)[0]
 
     def run(self, thetas: Floats) -> Ints:
         """The instructions at these points of the set."""
@@ -70,7 +72,7 @@ class Trials:
         for column, measure in enumerate(self._measures, start=2):
             regions = self._proof.regions_at(thetas, measure)
             bounds = self._proof.tree.costs[regions.clip(min=0), self._proof.measures.index(measure)]
-            _hold(counts[measure], host.costs[:, column], thetas, f"{measure}, above its steps' prices of")
+            _hold(counts[measure], host.costs[:, column], thetas, f"{measure}, above its steps' costs of")
             _hold(counts[measure], np.where(regions < 0, 0, bounds), thetas, f"{measure}, above its region's bound of")
         for measure, count in counts.items():
             if len(count) and count.max() > self.worst.get(measure, (-1,))[0]:

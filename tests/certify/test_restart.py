@@ -1,7 +1,7 @@
 import numpy as np
 
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.schedule import state as ledger
+from mpc_cert.certify.schedule import state
 from mpc_cert.solver.host import HostSolver
 from tests.support import benchmark
 
@@ -9,8 +9,8 @@ from tests.support import benchmark
 def test_auto_starts_over_with_whole_cells_and_its_bound_still_holds(monkeypatch):
     data = prepare(benchmark("two_tanks"))
     partition = prove(data, method="partition")
-    monkeypatch.setattr(ledger, "_PARTITION_WORK", 1_000_000)
-    monkeypatch.setattr(ledger, "_RESTART_WORK", 3_000_000)
+    monkeypatch.setattr(state, "_PARTITION_WORK", 1_000_000)
+    monkeypatch.setattr(state, "_RESTART_WORK", 3_000_000)
     one, two = (prove(data, workers=workers) for workers in (1, 2))
     thetas = partition.region_thetas()
     thetas = thetas[data.problem.parameters.contains(thetas)]

@@ -11,7 +11,7 @@ import pytest
 
 from mpc_cert.certify import prepare, prove, run
 from mpc_cert.certify.schedule import driver
-from mpc_cert.certify.schedule.state import Ledger
+from mpc_cert.certify.schedule.state import RunState
 from mpc_cert.certify.storage import certificate_bytes
 from mpc_cert.codegen import generate
 from mpc_cert.errors import InputError, MpcCertError, ProofError, ToolError
@@ -39,15 +39,15 @@ def after_jobs(monkeypatch):
     """Arrange for something to happen once, as a run takes in the result that follows so many others."""
 
     def arrange(count, action):
-        taking = Ledger.taking
+        taking = RunState.taking
 
-        def watched(ledger, *arguments):
-            if ledger.jobs_done == count:
-                monkeypatch.setattr(Ledger, "taking", taking)
+        def watched(state, *arguments):
+            if state.jobs_done == count:
+                monkeypatch.setattr(RunState, "taking", taking)
                 action()
-            return taking(ledger, *arguments)
+            return taking(state, *arguments)
 
-        monkeypatch.setattr(Ledger, "taking", watched)
+        monkeypatch.setattr(RunState, "taking", watched)
 
     return arrange
 

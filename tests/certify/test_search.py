@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpc_cert.certify import prepare, prove, run
-from mpc_cert.certify.schedule import state as ledger
-from mpc_cert.certify.witness.climbing import breed
+from mpc_cert.certify.schedule import state
+from mpc_cert.certify.witness.climbing import evolve
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.host import HostSolver
 from tests.support import benchmark
@@ -17,16 +17,16 @@ def test_breeding_follows_a_thin_slanted_ridge_to_its_top():
     parameters = make_problem(H=[[1]], theta_min=[-1, -1], theta_max=[1, 1]).parameters
     rng = np.random.default_rng(0)
     starts = rng.uniform(-1, -0.5, (100, 2))
-    fittest = breed(height, parameters, starts, height(starts), evaluations=4000, rng=rng)
+    fittest = evolve(height, parameters, starts, height(starts), evaluations=4000, rng=rng)
     assert parameters.contains(fittest).all()
     assert height(fittest)[0] >= 49
 
 
 def test_search_finds_a_higher_witness_and_the_same_on_any_number_of_workers(monkeypatch):
-    monkeypatch.setattr(run, "last_witnesses", lambda solver, data, slices, tree, best, gap: best)
+    monkeypatch.setattr(run, "last_witnesses", lambda solver, data, slices, tree, worst_seen, gap: worst_seen)
     data = prepare(benchmark("two_tanks"))
     unaided = prove(data, method="bound", gap=1).witnesses["iterations"]
-    monkeypatch.setattr(ledger.Ledger, "search_share", 10.0)
+    monkeypatch.setattr(state.RunState, "search_share", 10.0)
     one, two = (prove(data, method="bound", gap=1, workers=workers) for workers in (1, 2))
     found = one.witnesses["iterations"]
     assert found.count > unaided.count

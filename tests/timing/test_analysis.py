@@ -19,7 +19,7 @@ from mpc_cert.solver.steps import Step, index_counts
 from mpc_cert.timing import analysis, build_object, time_code
 from mpc_cert.timing.binary import Runner, build_binary
 from mpc_cert.timing.paths import Weights
-from mpc_cert.timing.steps import price_steps
+from mpc_cert.timing.steps import costs_in_binary
 from mpc_cert.timing.toolchain import find_toolchain
 from tests.support import benchmark, paper_problem
 
@@ -70,15 +70,17 @@ def test_no_run_in_or_outside_the_set_costs_more_than_its_steps(tmp_path, needs_
     cap = 25 if options.solver == "fast" else 60
     binary = build_binary(generate(data, tmp_path, cap=cap), find_toolchain(target, compiler=compiler))
     weights = {"instructions": Weights(dict.fromkeys(binary.paths.instructions, 1))}
-    prices = price_steps(binary, binary.paths, data, weights)["instructions"].anywhere
+    step_costs = costs_in_binary(binary, binary.paths, data, weights)["instructions"].anywhere
 
     rng = np.random.default_rng(0)
     thetas = data.problem.parameters.sample(600, rng) * rng.choice([1, 1, 3, 30, 1e30, np.nan], (600, 1))
     taken = Runner(binary).solve(thetas).instructions
-    priced, steps = HostSolver(data, {"priced": prices, "steps": {step: 1}}, max_iterations=cap).solve(thetas).costs.T
+    charged, steps = (
+        HostSolver(data, {"charged": step_costs, "steps": {step: 1}}, max_iterations=cap).solve(thetas).costs.T
+    )
     assert steps.any()
-    assert (taken <= priced).all()
-    assert priced.max() <= min(1.3 * taken.max(), most_for_any_input(prices, data, cap))
+    assert (taken <= charged).all()
+    assert charged.max() <= min(1.3 * taken.max(), most_for_any_input(step_costs, data, cap))
 
 
 @pytest.mark.parametrize("binary", [[], [0]])
@@ -91,19 +93,19 @@ def test_problem_with_one_variable_and_no_rows_has_a_bound(tmp_path, binary):
 @pytest.mark.parametrize("step", Step)
 def test_bound_for_any_input_counts_every_kind_of_step(tiny_original, step):
     data = open_generated(tiny_original)[1].data
-    prices = {kind: np.full(count, int(kind is step)) for kind, count in index_counts(data).items()}
-    assert most_for_any_input(prices, data, 10) > 0
+    step_costs = {kind: np.full(count, int(kind is step)) for kind, count in index_counts(data).items()}
+    assert most_for_any_input(step_costs, data, 10) > 0
 
 
 def test_prices_that_are_too_low_are_caught_and_leave_no_files(tiny, monkeypatch):
     def halved(*arguments):
-        prices = price_steps(*arguments)
-        for table in prices["instructions"].inside.values():
+        step_costs = costs_in_binary(*arguments)
+        for table in step_costs["instructions"].inside.values():
             table //= 2
-        return prices
+        return step_costs
 
-    monkeypatch.setattr(analysis, "price_steps", halved)
-    with pytest.raises(ProofError, match="above its steps' prices"):
+    monkeypatch.setattr(analysis, "costs_in_binary", halved)
+    with pytest.raises(ProofError, match="above its steps' costs"):
         time_code(tiny, **QUICK)
     assert not [*tiny.glob("*.o"), *tiny.glob("*.timing.json")]
 

@@ -61,14 +61,14 @@ def test_stack_bound_is_the_depth_that_a_run_reaches(image, toolchain):
 def test_leg_takes_the_longer_side_for_each_measure(image):
     paths = Paths(image, "forked")
     ones = dict.fromkeys(paths.instructions, 1)
-    [(_, cost)] = paths.legs([Weights(ones), Weights(ones, jump=10)])[ENTRY, EXIT]
+    [(_, cost)] = paths.segments([Weights(ones), Weights(ones, jump=10)])[ENTRY, EXIT]
     assert cost == (5, 2 + 2 * 10)
 
 
 def test_cycles_include_stalls_refills_and_wait_states(image):
     paths = Paths(image, "stalls")
     measures = [cycle_weights(paths.instructions, wait_states=count) for count in (0, 5)]
-    [(_, (plain, slowed))] = paths.legs(measures)[ENTRY, EXIT]
+    [(_, (plain, slowed))] = paths.segments(measures)[ENTRY, EXIT]
     assert plain == (1 + 1) + 2 + (14 + 1) + 1 + 12 + (1 + 3)
     assert slowed - plain >= 5 * (5 + 1)  # five words of code, and a load
 

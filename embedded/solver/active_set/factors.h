@@ -10,26 +10,26 @@
 #define SIDE_UPPER 1u
 #define SIDE_LOWER 2u
 
-static int32_t row_of(uint16_t member)
+static int32_t row_of(uint16_t signed_row)
 {
-    return (int32_t)member / 2;
+    return (int32_t)signed_row / 2;
 }
 
-static bool is_lower(uint16_t member)
+static bool is_lower(uint16_t signed_row)
 {
-    return (member & 1u) != 0u;
+    return (signed_row & 1u) != 0u;
 }
 
-static uint8_t side_of(uint16_t member)
+static uint8_t side_of(uint16_t signed_row)
 {
-    return is_lower(member) ? SIDE_LOWER : SIDE_UPPER;
+    return is_lower(signed_row) ? SIDE_LOWER : SIDE_UPPER;
 }
 
 /* Express a row, with the sign of its side, in the basis. */
-static INLINED void project(mpc_workspace *work, uint16_t member)
+static INLINED void project(mpc_workspace *work, uint16_t signed_row)
 {
-    MPC_CHARGE(STEP_PROJECT, row_of(member));
-    project_row(work, row_of(member), is_lower(member) ? -ONE : ONE);
+    MPC_CHARGE(STEP_PROJECT, row_of(signed_row));
+    project_row(work, row_of(signed_row), is_lower(signed_row) ? -ONE : ONE);
 }
 
 /* The squared length of the projected row's part outside the first `size` rows. */
@@ -117,10 +117,10 @@ static void refactor(mpc_workspace *work)
 {
     reset_factors(work->factors);
     for (int32_t size = 0; size < (int32_t)work->now.size; size++) {
-        project(work, work->now.member[size]);
+        project(work, work->now.signed_row[size]);
         MPC_CHARGE(STEP_REFACTOR, size);
         take_primal_step(work, size, ZERO);
-        append_column(work, size, row_of(work->now.member[size]), curvature_of(work, size));
+        append_column(work, size, row_of(work->now.signed_row[size]), curvature_of(work, size));
     }
 }
 

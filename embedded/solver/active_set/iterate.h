@@ -15,12 +15,12 @@ typedef struct {
     mpc_real sine;
 } mpc_rotation;
 
-/* The minimiser on a working set. A member is twice a row's index, plus one for its lower limit. */
+/* The minimiser on a working set. A signed row is twice a row's index, plus one for its lower limit. */
 typedef struct {
     mpc_real x[MPC_N_X];
     mpc_real multiplier[MPC_MAX_FREE];
     mpc_real cost;
-    uint16_t member[MPC_MAX_FREE];
+    uint16_t signed_row[MPC_MAX_FREE];
     uint16_t size;
 } mpc_iterate;
 

@@ -27,7 +27,7 @@ static bool count_iteration(mpc_workspace *work)
 
 /* The dominance cut. Whatever it cuts off costs at least as much, so it also counts as found: without that, the
  * certificate could not rely on a tie being cut. */
-static SHARED bool cuts(mpc_workspace *work, mpc_real cost)
+static SHARED bool prune_by_bound(mpc_workspace *work, mpc_real cost)
 {
     const bool dominated = cost >= work->cutoff;
     const mpc_real lowered = cost - problem.cut_margin;
@@ -50,7 +50,7 @@ static bool is_locked(const mpc_workspace *work, int32_t row)
 
 typedef struct {
     mpc_real excess;
-    int32_t member;
+    int32_t signed_row;
 } violation;
 
 static INLINED void scan_rows(const mpc_workspace *work, int32_t begin, int32_t end, violation *worst)
@@ -58,16 +58,16 @@ static INLINED void scan_rows(const mpc_workspace *work, int32_t begin, int32_t 
     for (int32_t row = begin; row < end; row++) {
         if (work->side[row] == SIDE_NONE) {
             MPC_CHARGE(STEP_SCAN_ROW, row);
-            const mpc_real level = level_of(row, end <= problem.n_binaries, work->now.x);
-            const mpc_real over = level - work->upper[row];
+            const mpc_real activity = row_activity(row, end <= problem.n_binaries, work->now.x);
+            const mpc_real over = activity - work->upper[row];
             if (over > worst->excess) {
                 worst->excess = over;
-                worst->member = 2 * row;
+                worst->signed_row = 2 * row;
             } else if (end <= problem.n_ranges) {
-                const mpc_real under = work->lower[row] - level;
+                const mpc_real under = work->lower[row] - activity;
                 if (under > worst->excess) {
                     worst->excess = under;
-                    worst->member = (2 * row) + 1;
+                    worst->signed_row = (2 * row) + 1;
                 }
             } else {
                 /* the row has no lower limit */
@@ -77,7 +77,7 @@ static INLINED void scan_rows(const mpc_workspace *work, int32_t begin, int32_t 
 }
 
 /* Find the row that is furthest past its limit. Unequal row scales settle the ties. */
-static bool find_violated(const mpc_workspace *work, uint16_t *member)
+static bool find_violated(const mpc_workspace *work, uint16_t *signed_row)
 {
     violation worst = {ZERO, 0};
     MPC_CHARGE(STEP_SCAN, 0);
@@ -85,16 +85,17 @@ static bool find_violated(const mpc_workspace *work, uint16_t *member)
     scan_rows(work, 0, problem.n_binaries, &worst);
     scan_rows(work, problem.n_binaries, problem.n_ranges, &worst);
     scan_rows(work, problem.n_ranges, problem.n_rows, &worst);
-    *member = (uint16_t)worst.member;
+    *signed_row = (uint16_t)worst.signed_row;
     return worst.excess > ZERO;
 }
 
 /* How far the iterate is past a limit itself, without its tolerance. */
-static INLINED mpc_real excess_of(const mpc_workspace *work, uint16_t member)
+static INLINED mpc_real excess_of(const mpc_workspace *work, uint16_t signed_row)
 {
-    const int32_t row = row_of(member);
-    const mpc_real level = level_of(row, false, work->now.x);
-    return (is_lower(member) ? (work->lower[row] - level) : (level - work->upper[row])) + problem.tolerance[row];
+    const int32_t row = row_of(signed_row);
+    const mpc_real activity = row_activity(row, false, work->now.x);
+    return (is_lower(signed_row) ? (work->lower[row] - activity) : (activity - work->upper[row])) +
+           problem.tolerance[row];
 }
 
 /* The ratio test: the first multiplier to reach zero on a step of at most `reach`. A row counts only if taking it out
@@ -105,7 +106,7 @@ static int32_t find_blocking(mpc_workspace *work, mpc_real reach, mpc_real sprea
     mpc_real shortest = reach;
     int32_t blocking = NO_POSITION;
     for (int32_t i = 0; i < (int32_t)work->now.size; i++) {
-        const int32_t row = row_of(work->now.member[i]);
+        const int32_t row = row_of(work->now.signed_row[i]);
         const mpc_real rate = work->dual_step[i];
         if ((rate > zero_pivot) && !is_locked(work, row)) {
             const mpc_real ratio = (work->now.multiplier[i] + problem.tie_break[row]) / rate;
@@ -129,62 +130,62 @@ static INLINED bool pins_variables(void)
     return problem.refines && problem.bounds_only;
 }
 
-static void append_member(mpc_workspace *work, uint16_t member, mpc_real curvature)
+static void add_to_working_set(mpc_workspace *work, uint16_t signed_row, mpc_real curvature)
 {
     const int32_t size = (int32_t)work->now.size;
-    append_column(work, size, row_of(member), curvature);
+    append_column(work, size, row_of(signed_row), curvature);
     if (pins_variables()) {
-        const int32_t row = row_of(member);
+        const int32_t row = row_of(signed_row);
         const mpc_real tolerance = problem.tolerance[row];
-        const mpc_real limit = is_lower(member) ? (work->lower[row] + tolerance) : (work->upper[row] - tolerance);
+        const mpc_real limit = is_lower(signed_row) ? (work->lower[row] + tolerance) : (work->upper[row] - tolerance);
         work->now.x[terms_of(row)->column] = limit / terms_of(row)->value;
     }
-    work->side[row_of(member)] = side_of(member);
-    work->now.member[size] = member;
-    work->now.multiplier[size] = work->pull;
+    work->side[row_of(signed_row)] = side_of(signed_row);
+    work->now.signed_row[size] = signed_row;
+    work->now.multiplier[size] = work->entering_multiplier;
     work->now.size++;
 }
 
-static void remove_member(mpc_workspace *work, int32_t position)
+static void remove_from_working_set(mpc_workspace *work, int32_t position)
 {
     const int32_t size = (int32_t)work->now.size;
     remove_column(work, size, position);
-    work->side[row_of(work->now.member[position])] = SIDE_NONE;
+    work->side[row_of(work->now.signed_row[position])] = SIDE_NONE;
     for (int32_t i = position + 1; i < size; i++) {
-        work->now.member[i - 1] = work->now.member[i];
+        work->now.signed_row[i - 1] = work->now.signed_row[i];
         work->now.multiplier[i - 1] = work->now.multiplier[i];
     }
     work->now.size--;
     if (pins_variables()) {
         mpc_real *released = &work->factors->basis[(size - 1) * problem.n_x];
         for (int32_t i = 0; i < (size - 1); i++) {
-            released[terms_of(row_of(work->now.member[i]))->column] = ZERO;
+            released[terms_of(row_of(work->now.signed_row[i]))->column] = ZERO;
         }
     }
 }
 
 /* The entering row is a combination of working rows that cannot make way. That proves the relaxation infeasible if
  * the row's excess is more than the rounding of the combination. */
-static bool proves_conflict(const mpc_workspace *work, uint16_t member, mpc_real excess)
+static bool proves_conflict(const mpc_workspace *work, uint16_t signed_row, mpc_real excess)
 {
     const int32_t size = (int32_t)work->now.size;
-    mpc_real rounding = problem.rounding[row_of(member)];
+    mpc_real rounding = problem.rounding[row_of(signed_row)];
     MPC_CHARGE(STEP_CONFLICT, size);
     for (int32_t i = 0; i < size; i++) {
-        rounding += REAL_ABS(work->dual_step[i]) * problem.rounding[row_of(work->now.member[i])];
+        rounding += REAL_ABS(work->dual_step[i]) * problem.rounding[row_of(work->now.signed_row[i])];
     }
     return excess > rounding;
 }
 
 /* One iteration toward a row's limit. It leaves the relaxation open if another row had to make way first. */
-static relaxation step_toward(mpc_workspace *work, uint16_t member, bool may_hold)
+static relaxation step_toward(mpc_workspace *work, uint16_t signed_row, bool may_hold)
 {
     const int32_t size = (int32_t)work->now.size;
     relaxation outcome = RELAXATION_OPEN;
 
-    project(work, member);
+    project(work, signed_row);
     MPC_CHARGE(STEP_DIRECTION, size);
-    const mpc_real excess = excess_of(work, member);
+    const mpc_real excess = excess_of(work, signed_row);
     const mpc_real spread = find_dual_step(work, size);
     const mpc_real curvature = curvature_of(work, size);
     const bool independent = curvature > (problem.zero_curvature * spread * spread);
@@ -194,10 +195,10 @@ static relaxation step_toward(mpc_workspace *work, uint16_t member, bool may_hol
     }
     const int32_t blocking = find_blocking(work, reach, spread);
 
-    if (!independent && may_hold && (excess <= problem.tolerance[row_of(member)])) {
+    if (!independent && may_hold && (excess <= problem.tolerance[row_of(signed_row)])) {
         outcome = RELAXATION_SOLVED; /* the working rows already pin this binary to its value */
     } else if (!independent && (blocking == NO_POSITION)) {
-        outcome = proves_conflict(work, member, excess) ? RELAXATION_CLOSED : RELAXATION_STALLED;
+        outcome = proves_conflict(work, signed_row, excess) ? RELAXATION_CLOSED : RELAXATION_STALLED;
     } else {
         MPC_CHARGE(STEP_MOVE, size);
         const mpc_real length =
@@ -205,18 +206,18 @@ static relaxation step_toward(mpc_workspace *work, uint16_t member, bool may_hol
         /* What is left of a dependent row is rounding, which a high price would turn into a real move. */
         const mpc_real stride = independent ? length : ZERO;
         subtract_multiple(work->now.multiplier, length, work->dual_step, size);
-        work->pull += length;
+        work->entering_multiplier += length;
         work->now.cost += length * (excess - (HALF * stride * curvature));
         if (blocking != NO_POSITION) {
             MPC_CHARGE(STEP_REMOVE, (size * (problem.n_free + 1)) + blocking);
             take_primal_step(work, size, stride);
-            remove_member(work, blocking);
-        } else if (problem.prunes_early && cuts(work, work->now.cost)) {
+            remove_from_working_set(work, blocking);
+        } else if (problem.prunes_early && prune_by_bound(work, work->now.cost)) {
             outcome = RELAXATION_CLOSED; /* the dual cost only rises from here */
         } else {
             MPC_CHARGE(STEP_APPEND, size);
             take_primal_step(work, size, length);
-            append_member(work, member, curvature);
+            add_to_working_set(work, signed_row, curvature);
             outcome = RELAXATION_SOLVED;
         }
     }
@@ -226,15 +227,16 @@ static relaxation step_toward(mpc_workspace *work, uint16_t member, bool may_hol
 typedef enum { VIOLATED_ROW, BRANCHED_BINARY, COLD_BINARY } entrant;
 
 /* Bring a row to its limit, counting each change of the working set. A cold start has paid for its binaries' first. */
-static relaxation enter(mpc_workspace *work, uint16_t member, entrant kind)
+static relaxation enter_row(mpc_workspace *work, uint16_t signed_row, entrant kind)
 {
     relaxation outcome = RELAXATION_OPEN;
     bool first = true;
-    work->entering = member;
-    work->pull = ZERO;
+    work->entering = signed_row;
+    work->entering_multiplier = ZERO;
     while (outcome == RELAXATION_OPEN) {
         const bool allowed = (first && (kind == COLD_BINARY)) || count_iteration(work);
-        outcome = allowed ? step_toward(work, member, first && (kind != VIOLATED_ROW)) : RELAXATION_OUT_OF_ITERATIONS;
+        outcome =
+            allowed ? step_toward(work, signed_row, first && (kind != VIOLATED_ROW)) : RELAXATION_OUT_OF_ITERATIONS;
         first = first && (outcome != RELAXATION_OPEN);
     }
     if (outcome == RELAXATION_STALLED) {
@@ -260,8 +262,9 @@ static uint16_t pushing_limit(const mpc_workspace *work, int32_t binary)
  * rows, a binary that lies beyond its value is brought back by its other limit. */
 static uint16_t cold_limit(const mpc_workspace *work, int32_t binary)
 {
-    const mpc_real level = level_of(binary, true, work->now.x);
-    const bool beyond = (work->fixed[binary] == 0u) ? (level < work->lower[binary]) : (level > work->upper[binary]);
+    const mpc_real activity = row_activity(binary, true, work->now.x);
+    const bool beyond =
+        (work->fixed[binary] == 0u) ? (activity < work->lower[binary]) : (activity > work->upper[binary]);
     const uint16_t pushing = pushing_limit(work, binary);
     return ((problem.n_start > 0) && beyond) ? (uint16_t)(pushing ^ 1u) : pushing;
 }
@@ -273,7 +276,7 @@ static SHARED void mark_sides(mpc_workspace *work)
         work->side[row] = SIDE_NONE;
     }
     for (int32_t i = 0; i < (int32_t)work->now.size; i++) {
-        work->side[row_of(work->now.member[i])] = side_of(work->now.member[i]);
+        work->side[row_of(work->now.signed_row[i])] = side_of(work->now.signed_row[i]);
     }
 }
 
@@ -290,7 +293,7 @@ static relaxation start_cold(mpc_workspace *work)
             work->now.x[i] = affine(problem.minimiser, i, work->centred);
         }
         for (int32_t i = 0; i < problem.n_start; i++) {
-            work->now.member[i] = problem.start_member[i];
+            work->now.signed_row[i] = problem.start_row[i];
             work->now.multiplier[i] = affine(problem.start_multiplier, i, work->centred);
         }
         work->now.size = (uint16_t)problem.n_start;
@@ -299,7 +302,7 @@ static relaxation start_cold(mpc_workspace *work)
         outcome = RELAXATION_SOLVED;
         for (int32_t binary = 0; (binary < problem.n_binaries) && (outcome == RELAXATION_SOLVED); binary++) {
             if (work->fixed[binary] != MPC_UNFIXED) {
-                outcome = enter(work, cold_limit(work, binary), COLD_BINARY);
+                outcome = enter_row(work, cold_limit(work, binary), COLD_BINARY);
             }
         }
     }
@@ -313,8 +316,8 @@ static void refine(mpc_workspace *work)
     const int32_t size = (int32_t)work->now.size;
     mpc_real cost = work->now.cost;
     for (int32_t j = 0; j < size; j++) {
-        MPC_CHARGE(STEP_REFINE_ROW, row_of(work->now.member[j]));
-        const mpc_real residual = excess_of(work, work->now.member[j]);
+        MPC_CHARGE(STEP_REFINE_ROW, row_of(work->now.signed_row[j]));
+        const mpc_real residual = excess_of(work, work->now.signed_row[j]);
         cost += work->now.multiplier[j] * residual;
         work->projection[j] = residual;
     }
@@ -337,12 +340,12 @@ static void forget_scans(mpc_workspace *work)
 
 /* Whether one of the last few scans had this working set. In exact arithmetic every entry raises the cost, so only
  * rounding can lead back, and what still looks violated then is rounding too. */
-static bool has_come_back(mpc_workspace *work)
+static bool repeats_recent_scan(mpc_workspace *work)
 {
     uint64_t hash = 1u;
     bool seen = false;
     for (int32_t j = 0; j < (int32_t)work->now.size; j++) {
-        const uint32_t spread = ((uint32_t)work->now.member[j] + 1u) * 0x9E3779B9u;
+        const uint32_t spread = ((uint32_t)work->now.signed_row[j] + 1u) * 0x9E3779B9u;
         const uint64_t mixed = (uint64_t)spread ^ ((uint64_t)spread >> 15u);
         hash += mixed * mixed;
     }
@@ -358,22 +361,22 @@ static bool has_come_back(mpc_workspace *work)
 
 /* From a start that came out as `started`, enter violated rows until none is left. After a stall the cost is still a
  * lower bound, so the search goes on as if the relaxation were solved. */
-static relaxation relax(mpc_workspace *work, relaxation started)
+static relaxation solve_relaxation(mpc_workspace *work, relaxation started)
 {
     relaxation outcome = started;
-    uint16_t member = 0u;
+    uint16_t signed_row = 0u;
     bool violated = true;
     forget_scans(work);
     while ((outcome == RELAXATION_SOLVED) && violated) {
         bool cycling = false;
         if (problem.refines && !pins_variables()) {
             refine(work);
-            cycling = has_come_back(work);
+            cycling = repeats_recent_scan(work);
             work->stalled = work->stalled || cycling;
         }
-        violated = find_violated(work, &member) && !cycling;
+        violated = find_violated(work, &signed_row) && !cycling;
         if (violated) {
-            outcome = enter(work, member, VIOLATED_ROW);
+            outcome = enter_row(work, signed_row, VIOLATED_ROW);
         }
     }
     return (outcome == RELAXATION_STALLED) ? RELAXATION_SOLVED : outcome;

@@ -62,7 +62,7 @@ static INLINED bool is_bound(int32_t row)
 }
 
 /* `leading` promises that this row and all before it are bounds, as the binaries' rows are. */
-static INLINED mpc_real level_of(int32_t row, bool leading, const mpc_real *x)
+static INLINED mpc_real row_activity(int32_t row, bool leading, const mpc_real *x)
 {
     return (leading || problem.bounds_only) ? (problem.rows.term[row].value * x[problem.rows.term[row].column])
                                             : row_times(&problem.rows, row, x);

@@ -45,7 +45,7 @@ static SHARED void copy_iterate(mpc_iterate *to, const mpc_iterate *from)
     copy_vectors(to->x, from->x, 1);
     for (int32_t i = 0; i < (int32_t)from->size; i++) {
         to->multiplier[i] = from->multiplier[i];
-        to->member[i] = from->member[i];
+        to->signed_row[i] = from->signed_row[i];
     }
     to->size = from->size;
     to->cost = from->cost;
@@ -54,7 +54,7 @@ static SHARED void copy_iterate(mpc_iterate *to, const mpc_iterate *from)
 /* Put the second child on the stack, and return the first child's value. */
 static uint8_t branch(mpc_workspace *work, int32_t binary)
 {
-    const bool one_first = work->now.x[variable_of(binary)] > problem.search.pivot[binary];
+    const bool one_first = work->now.x[variable_of(binary)] > problem.search.branch_threshold[binary];
     mpc_branching *branching = &work->search.pending[work->search.n_pending];
     MPC_CHARGE(STEP_BRANCH, work->now.size);
     branching->binary = (uint16_t)binary;
@@ -103,9 +103,9 @@ static relaxation solve_child(mpc_workspace *work, int32_t binary, uint8_t value
         work->search.trail[work->depth] = (uint16_t)binary;
         work->depth++;
         fix_binary(work, binary, value);
-        outcome =
-            problem.search.warm_start ? enter(work, pushing_limit(work, binary), BRANCHED_BINARY) : start_cold(work);
-        outcome = relax(work, outcome);
+        outcome = problem.search.warm_start ? enter_row(work, pushing_limit(work, binary), BRANCHED_BINARY)
+                                            : start_cold(work);
+        outcome = solve_relaxation(work, outcome);
     }
     return outcome;
 }
@@ -116,7 +116,7 @@ static relaxation solve_root(mpc_workspace *work)
     MPC_CHARGE(STEP_NODE, 0);
     work->nodes = 1u;
     if (apply_tests(work)) {
-        outcome = relax(work, start_cold(work));
+        outcome = solve_relaxation(work, start_cold(work));
     } else if (count_iteration(work)) {
         outcome = RELAXATION_CLOSED;
     } else {
@@ -146,11 +146,11 @@ static relaxation search(mpc_workspace *work, mpc_result *result)
             MPC_CHARGE(STEP_BACKTRACK, 0);
             work->search.n_pending--;
             const mpc_branching *branching = &work->search.pending[work->search.n_pending];
-            if (!problem.search.warm_start || !cuts(work, branching->parent.cost)) {
+            if (!problem.search.warm_start || !prune_by_bound(work, branching->parent.cost)) {
                 restore(work, branching);
                 outcome = solve_child(work, (int32_t)branching->binary, branching->value);
             }
-        } else if (cuts(work, work->now.cost)) {
+        } else if (prune_by_bound(work, work->now.cost)) {
             outcome = RELAXATION_CLOSED;
         } else {
             const int32_t binary = choose_binary(work);

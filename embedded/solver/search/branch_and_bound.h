@@ -14,7 +14,7 @@ typedef struct {
     int32_t n_snapshots;
     bool warm_start;       /* a node starts from its parent's solution */
     bool skips_held;       /* a binary that the working set holds at 0 or 1 is not branched on */
-    const mpc_real *pivot; /* a relaxed binary above it tries 1 first */
+    const mpc_real *branch_threshold; /* a relaxed binary above it tries 1 first */
     const mpc_real *test;  /* affine; its sign picks one of two verdicts */
     const uint16_t *test_binary;
     const uint8_t *test_verdict;

@@ -17,12 +17,12 @@ from mpc_cert.errors import InputError, ProofError, ToolError
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.steps import Prices, price_table
+from mpc_cert.solver.steps import StepCosts, cost_table
 
 _LIMITS = constants_of(SOURCES / "kernel.h")
 MAX_BINARIES, MAX_MEASURES = _LIMITS["MAX_BINARIES"], _LIMITS["MAX_MEASURES"]
 NO_TARGET = np.iinfo(np.int64).max
-_SLIVER = {"double": 32.0, "float": 3.0}
+_BAND_WIDTHS = {"double": 32.0, "float": 3.0}
 _RESOLUTION = 2.0**-50  # of the kernel's own arithmetic
 
 
@@ -57,17 +57,17 @@ class Output:
     paths: Ints
     visits: NDArray[np.uint64]
     work: int
-    sliver_work: int
+    guard_band_work: int
     promising_halvings: int
 
 
-class Alarm:
-    """Once rung, it ends the tasks of this process that were given it."""
+class StopFlag:
+    """Once set, it ends the tasks of this process that were given it."""
 
     def __init__(self) -> None:
         self.flag = np.zeros(1, dtype=np.int32)
 
-    def ring(self) -> None:
+    def set(self) -> None:
         self.flag[0] = 1
 
 
@@ -75,12 +75,12 @@ class Engine:
     """The kernel for one slice of one problem. It caches linear algebra, and serves one thread at a time."""
 
     def __init__(
-        self, data: SolverData, slices: Slices, which: int, measures: Mapping[str, Prices], guard_factor: float = 1.0
+        self, data: SolverData, slices: Slices, which: int, measures: Mapping[str, StepCosts], guard_factor: float = 1.0
     ) -> None:
         geometry, tolerances, solver = data.geometry, data.tolerances, solver_for(data.options)
-        if len(geometry.pivot) > MAX_BINARIES:
+        if geometry.n_binaries > MAX_BINARIES:
             raise InputError(
-                f"the certifier takes at most {MAX_BINARIES} binaries, and this problem has {len(geometry.pivot)}; "
+                f"the certifier takes at most {MAX_BINARIES} binaries, and this problem has {geometry.n_binaries}; "
                 "shorten the horizon of the binaries"
             )
         if len(measures) > MAX_MEASURES:
@@ -88,14 +88,14 @@ class Engine:
         self._ffi, self._library = ffi, library = load_kernel(data.options.search, slices.dimension)
         self._dimension, self._n_measures, self._n_rows = slices.dimension, len(measures), len(geometry.rows)
         row, column = np.nonzero(geometry.rows)
-        first_price, prices = price_table(data, measures)
+        first_cost, step_costs = cost_table(data, measures)
         in_kernel = partial(slices.pull_back, which, centre=data.centre)
         minimiser, upper = in_kernel(geometry.minimiser), in_kernel(geometry.upper)
         search, search_buffers = _new_struct(ffi, "search_tables", solver.kernel_tables(data, in_kernel))
         fields = {
             "n_x": data.problem.size,
             "n_free": len(geometry.basis),
-            "n_binaries": len(geometry.pivot),
+            "n_binaries": geometry.n_binaries,
             "n_ranges": len(geometry.width),
             "n_rows": len(geometry.rows),
             "n_start": len(geometry.start),
@@ -105,7 +105,7 @@ class Engine:
             "notices_cycles": tolerances.refines and len(row) > len(geometry.rows),  # not with nothing but bounds
             "basis": geometry.basis,
             "minimiser": minimiser,
-            "start_member": geometry.start,
+            "start_row": geometry.start,
             "start_multiplier": in_kernel(geometry.start_multiplier),
             "row_start": np.searchsorted(row, np.arange(len(geometry.rows) + 1)),
             "row_column": column,
@@ -125,12 +125,12 @@ class Engine:
             "exact_arithmetic": tolerances.guard == 0,
             "guard": max(guard_factor * tolerances.guard - tolerances.extra_guard, _RESOLUTION),
             "extra_guard": tolerances.extra_guard,
-            "sliver": _SLIVER[data.options.precision],
+            "band_widths": _BAND_WIDTHS[data.options.precision],
             "size": tolerances.size,
             "gain": tolerances.gain,
-            "gauges": _gauges(geometry.rows @ minimiser - upper),
-            "first_price": first_price,
-            "prices": prices,
+            "principal_axes": _principal_axes(geometry.rows @ minimiser - upper),
+            "first_cost": first_cost,
+            "step_costs": step_costs,
         }
         problem, buffers = _new_struct(ffi, "kernel_problem", fields)
         self._buffers = [*buffers, *search_buffers]  # the engine holds pointers into these
@@ -144,13 +144,13 @@ class Engine:
         task: Task,
         *,
         targets: Ints | None = None,
-        sliver_targets: Ints | None = None,
+        guard_band_targets: Ints | None = None,
         witness: int = 100,
         budget: int = NO_TARGET,
         may_add: bool = False,
         focus: Floats | None = None,
         failing_clip: int = 0,
-        alarm: Alarm | None = None,
+        stop: StopFlag | None = None,
     ) -> Output:
         ffi, terms = self._ffi, self._dimension + 1
         limits = np.full(self._n_measures, NO_TARGET) if targets is None else targets
@@ -164,10 +164,10 @@ class Engine:
             "may_add": may_add,
             "promising_halvings": task.promising_halvings,
             "targets": limits,
-            "sliver_targets": limits if sliver_targets is None else sliver_targets,
+            "guard_band_targets": limits if guard_band_targets is None else guard_band_targets,
             "witness": witness,
             "budget": budget,
-            "abandoned": (alarm or Alarm()).flag,
+            "abandoned": (stop or StopFlag()).flag,
             "focus": ffi.NULL if focus is None else focus,
             "failing_clip": failing_clip,
         }
@@ -192,17 +192,23 @@ class Engine:
             paths=read(out.paths, np.uint16, path_start[-1]).astype(np.int64),
             visits=read(out.visits, np.uint64, out.n_visits, 2),
             work=out.work,
-            sliver_work=out.sliver_work,
+            guard_band_work=out.guard_band_work,
             promising_halvings=out.promising_halvings,
         )
 
     def bands(
-        self, members: Ints, point: Floats, *, entering: int = -1, pull: float = 0.0, past_force: float = 0.0
+        self,
+        signed_rows: Ints,
+        point: Floats,
+        *,
+        entering: int = -1,
+        entering_multiplier: float = 0.0,
+        past_force: float = 0.0,
     ) -> tuple[Floats, Floats]:
         """`kernel_bands` of c/kernel.h."""
         values, bands = np.zeros((2, self._n_rows))
-        held = _buffer(self._ffi, members, "uint16_t")
-        now = self._ffi.new("kernel_iterate *", [len(members), held, entering, pull, past_force])
+        held = _buffer(self._ffi, signed_rows, "uint16_t")
+        now = self._ffi.new("kernel_iterate *", [len(signed_rows), held, entering, entering_multiplier, past_force])
         arrays = (_buffer(self._ffi, array, "double") for array in (point, values, bands))
         self._raise_on(self._library.kernel_bands(self._engine, now, *arrays))
         return values, bands
@@ -212,7 +218,7 @@ class Engine:
             raise ProofError(f"no bound was proved: {self._ffi.string(failure).decode()}")
 
 
-def _gauges(excess: Floats) -> Floats:
+def _principal_axes(excess: Floats) -> Floats:
     """The principal directions in which the parameters move the rows, scaled by how far. None is left out."""
     weights, directions = np.linalg.eigh(excess[:, 1:].T @ excess[:, 1:])
     scales = np.sqrt(weights.clip(min=0) / (weights.max() or 1.0)).clip(min=1e-3)

@@ -8,9 +8,10 @@ from concurrent.futures import Executor, Future, wait
 from dataclasses import dataclass
 from pathlib import Path
 
-from mpc_cert.certify.kernel.engine import Alarm
-from mpc_cert.certify.schedule.jobs import Result, Setup, run_job
-from mpc_cert.certify.schedule.state import Ledger
+from mpc_cert.certify.kernel.engine import StopFlag
+from mpc_cert.certify.schedule.checkpoint import resumed, save_checkpoint
+from mpc_cert.certify.schedule.jobs import Result, RunInputs, run_job
+from mpc_cert.certify.schedule.state import RunState
 from mpc_cert.certify.tree import STILL_OPEN, Tree
 from mpc_cert.solver.constants import ITERATIONS
 
@@ -33,17 +34,17 @@ class Driver:
 
     def __init__(
         self,
-        setup: Setup,
-        ledger: Ledger,
+        inputs: RunInputs,
+        state: RunState,
         checkpoint: Path | None,
         progress: Callable[[Progress], None] | None,
         started: float,
     ) -> None:
-        self._setup, self._checkpoint, self._progress = setup, checkpoint, progress
-        self._samples = setup.slices.locate(setup.samples)
-        resumed = ledger.resumed(checkpoint, setup) if checkpoint is not None and checkpoint.exists() else None
-        self.ledger, earlier = resumed or (ledger, 0.0)
-        self._started, self._origin, self._is_resumed = started, started - earlier, resumed is not None
+        self._inputs, self._checkpoint, self._progress = inputs, checkpoint, progress
+        self._samples = inputs.slices.locate(inputs.samples)
+        found = resumed(state, checkpoint, inputs) if checkpoint is not None and checkpoint.exists() else None
+        self.state, earlier = found or (state, 0.0)
+        self._started, self._origin, self._is_resumed = started, started - earlier, found is not None
 
     @property
     def seconds(self) -> float:
@@ -51,27 +52,27 @@ class Driver:
 
     def share(self, tree: Tree) -> float:
         """The part of the samples that lie in no open part. Short of a proof it never reads as all of them."""
-        if self.ledger.is_finished:
+        if self.state.is_finished:
             return 1.0
         return min(float((tree.locate(*self._samples) != STILL_OPEN).mean()), 0.999)
 
     def run(self, executor: Executor, time_limit: float) -> None:
         futures: deque[Future[Result]] = deque()
-        alarm = Alarm()
+        stop = StopFlag()
         report, save = _Every(0.5, self._report), _Every(2.0, self._save)
         # A job that outlasts the time limit would otherwise be abandoned by every run that resumes it.
         owes_a_job = self._is_resumed and time_limit > 0
         try:
             while time.perf_counter() < self._started + time_limit or owes_a_job:
-                self.ledger = self.ledger.issuing()
-                for job, order in self.ledger.running[len(futures) :]:
-                    futures.append(executor.submit(run_job, self._setup, job.task, order, alarm))
+                self.state = self.state.issuing()
+                for job, settings in self.state.running[len(futures) :]:
+                    futures.append(executor.submit(run_job, self._inputs, job.task, settings, stop))
                 if not futures:
                     break
                 if wait([futures[0]], timeout=0.2).done:
-                    self.ledger = self.ledger.taking(futures.popleft().result(), self._setup)
+                    self.state = self.state.taking(futures.popleft().result(), self._inputs)
                     owes_a_job = False
-                while len(futures) > len(self.ledger.running):
+                while len(futures) > len(self.state.running):
                     futures.pop().cancel()
                 report()
                 save()
@@ -79,8 +80,8 @@ class Driver:
             self._save()
             raise
         finally:
-            alarm.ring()
-        if not self.ledger.is_finished:
+            stop.set()
+        if not self.state.is_finished:
             self._save()
         elif self._checkpoint is not None:
             self._checkpoint.unlink(missing_ok=True)
@@ -88,12 +89,12 @@ class Driver:
     def _report(self) -> None:
         if self._progress is not None:
             self._progress(
-                Progress(self.share(self.ledger.tree()), int(self.ledger.best.counts[ITERATIONS]), self.seconds)
+                Progress(self.share(self.state.tree()), int(self.state.worst_seen.counts[ITERATIONS]), self.seconds)
             )
 
     def _save(self) -> None:
         if self._checkpoint is not None:
-            self.ledger.save(self._checkpoint, self._setup.key, self.seconds)
+            save_checkpoint(self.state, self._checkpoint, self._inputs.key, self.seconds)
 
 
 class _Every:

@@ -10,41 +10,41 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.kernel.engine import Alarm, Engine, Output, Task
+from mpc_cert.certify.kernel.engine import Engine, Output, StopFlag, Task
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Kind, Tree
-from mpc_cert.certify.witness.search import Best, finished_runs, improved
+from mpc_cert.certify.witness.search import WorstSeen, finished_runs, improved
 from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
-from mpc_cert.solver.steps import Prices
+from mpc_cert.solver.steps import StepCosts
 
 _CANDIDATES = 256  # regions tried as witnesses, for each measure and job
 _FLOPS_PER_WORK = 35  # what the host solver does in the time of one unit of the kernel's work
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class RunInputs:
     """What all jobs of a run share. `key` tells runs apart."""
 
     key: str
     data: SolverData
     slices: Slices
-    measures: Mapping[str, Prices]
+    measures: Mapping[str, StepCosts]
     samples: Floats
     guard_factor: float
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
+class JobSettings:
     """How to run a task. Finished subtrees of at most `grain` regions are merged.
 
     The search for witnesses afterwards takes about `search_share` times as long as the task did.
     """
 
-    best: Best
+    worst_seen: WorstSeen
     targets: Ints
-    sliver_targets: Ints
+    guard_band_targets: Ints
     budget: int
     may_add: bool
     grain: int
@@ -58,9 +58,9 @@ class Result:
     tree: Tree
     rest: Task
     open_nodes: Ints
-    best: Best
+    worst_seen: WorstSeen
     work: int
-    sliver_work: int
+    guard_band_work: int
 
 
 class _Tools(threading.local):
@@ -72,19 +72,19 @@ class _Tools(threading.local):
 _tools = _Tools()
 
 
-def run_job(setup: Setup, task: Task, order: Order, alarm: Alarm) -> Result:
-    if _tools.key != (setup.key, task.slice):
-        _tools.engine = Engine(setup.data, setup.slices, task.slice, setup.measures, setup.guard_factor)
-        _tools.solver = HostSolver(setup.data, setup.measures)
-        _tools.key = (setup.key, task.slice)
+def run_job(inputs: RunInputs, task: Task, settings: JobSettings, stop: StopFlag) -> Result:
+    if _tools.key != (inputs.key, task.slice):
+        _tools.engine = Engine(inputs.data, inputs.slices, task.slice, inputs.measures, inputs.guard_factor)
+        _tools.solver = HostSolver(inputs.data, inputs.measures)
+        _tools.key = (inputs.key, task.slice)
     output = _tools.engine.run(
         task,
-        targets=order.targets,
-        sliver_targets=order.sliver_targets,
-        witness=int(order.best.counts[ITERATIONS]),
-        budget=order.budget,
-        may_add=order.may_add,
-        alarm=alarm,
+        targets=settings.targets,
+        guard_band_targets=settings.guard_band_targets,
+        witness=int(settings.worst_seen.counts[ITERATIONS]),
+        budget=settings.budget,
+        may_add=settings.may_add,
+        stop=stop,
     )
     roots = len(task.path_start) - 1
     parent = np.where(output.parent < 0, -1 - output.parent, output.parent + roots)
@@ -97,31 +97,33 @@ def run_job(setup: Setup, task: Task, order: Order, alarm: Alarm) -> Result:
         costs=output.costs,
         flags=output.flags,
     )
-    tree, moved = grown.compacted(grain=order.grain)
+    tree, moved = grown.compacted(grain=settings.grain)
     return Result(
         tree=Tree.join([tree]),  # leaves the cached indices behind
         rest=replace(
             task, path_start=output.path_start, paths=output.paths, promising_halvings=output.promising_halvings
         ),
         open_nodes=moved[np.flatnonzero(grown.kind == Kind.OPEN)],
-        best=_find_witnesses(setup, task, output, order),
+        worst_seen=_find_witnesses(inputs, task, output, settings),
         work=output.work,
-        sliver_work=output.sliver_work,
+        guard_band_work=output.guard_band_work,
     )
 
 
-def _find_witnesses(setup: Setup, task: Task, output: Output, order: Order) -> Best:
-    best = order.best
-    for measure in range(len(best.counts)):
-        higher = np.flatnonzero(output.costs[:, measure] > best.counts[measure])
+def _find_witnesses(inputs: RunInputs, task: Task, output: Output, settings: JobSettings) -> WorstSeen:
+    worst_seen = settings.worst_seen
+    for measure in range(len(worst_seen.counts)):
+        higher = np.flatnonzero(output.costs[:, measure] > worst_seen.counts[measure])
         higher = higher[np.argsort(-output.costs[higher, measure], kind="stable")]
         # The very highest may exist only within the guard, so try some from all the way down as well.
         spread = higher[_CANDIDATES :: 1 + len(higher) // _CANDIDATES]
-        thetas = setup.slices.thetas(task.slice, output.points[np.concatenate([higher[:_CANDIDATES], spread])])
-        best = best.including(*finished_runs(_tools.solver, setup.data, thetas))
-    flops = order.search_share * _FLOPS_PER_WORK * output.work
+        thetas = inputs.slices.thetas(task.slice, output.points[np.concatenate([higher[:_CANDIDATES], spread])])
+        worst_seen = worst_seen.including(*finished_runs(_tools.solver, inputs.data, thetas))
+    flops = settings.search_share * _FLOPS_PER_WORK * output.work
     if flops == 0:
-        return best
+        return worst_seen
     worst = np.argsort(-output.costs[:, ITERATIONS], kind="stable")[:_CANDIDATES]
-    suspects, rng = setup.slices.thetas(task.slice, output.points[worst]), np.random.default_rng(output.work)
-    return improved(_tools.solver, setup.data, best, (suspects, rng.permutation(setup.samples)), flops=flops, rng=rng)
+    suspects, rng = inputs.slices.thetas(task.slice, output.points[worst]), np.random.default_rng(output.work)
+    return improved(
+        _tools.solver, inputs.data, worst_seen, (suspects, rng.permutation(inputs.samples)), flops=flops, rng=rng
+    )

@@ -6,27 +6,20 @@ neither on the number of workers nor on where the run was interrupted.
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mpc_cert.arrays import Ints
 from mpc_cert.certify.kernel.engine import NO_TARGET, Task
-from mpc_cert.certify.schedule.jobs import Order, Result, Setup
-from mpc_cert.certify.storage import archive_bytes, read_archive, tree_arrays, tree_from
+from mpc_cert.certify.schedule.jobs import JobSettings, Result, RunInputs
 from mpc_cert.certify.tree import Kind, Tree
-from mpc_cert.certify.witness.search import Best
-from mpc_cert.output import write_file
-from mpc_cert.solver.archive import Arrays
+from mpc_cert.certify.witness.search import WorstSeen
 from mpc_cert.solver.constants import ITERATIONS
-
-CHECKPOINT_LAYOUT = 2
 
 # When the tree outgrows this many bytes, neighbouring regions are merged.
 _TREE_BYTES = {"partition": 400 << 20, "auto": 40 << 20, "bound": 16 << 20}
 _FIRST_BUDGET, _LAST_BUDGET = 400_000, 12_000_000
-_SLIVER_WORK, _SLIVER_EASE = 20_000_000, 0.025  # and for each doubling of that work
+_GUARD_BAND_WORK, _GUARD_BAND_EASE = 20_000_000, 0.025  # and for each doubling of that work
 _SEARCH_WORK, _LEAST_SEARCH_SHARE = 100_000_000, 0.02
 _PARTITION_WORK = 100_000_000  # what `auto` spends before it settles for bounds
 _RESTART_WORK = 500_000_000  # and before it starts over with them
@@ -41,7 +34,7 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
+class RunState:
     method: str
     gap: float
     parts: tuple[Tree, ...]
@@ -49,29 +42,29 @@ class Ledger:
     n_nodes: int
     n_bytes: int
     waiting: tuple[Job, ...]
-    running: tuple[tuple[Job, Order], ...]
-    best: Best
+    running: tuple[tuple[Job, JobSettings], ...]
+    worst_seen: WorstSeen
     highest: Ints  # the bound so far, below which there is no point in refining
     jobs_done: int = 0
     work: int = 0
-    sliver_work: int = 0
+    guard_band_work: int = 0
     grain: int = 1
 
     @staticmethod
-    def start(setup: Setup, best: Best, *, method: str, gap: float) -> "Ledger":
-        count, terms = len(setup.slices.origins), setup.slices.dimension + 1
+    def start(inputs: RunInputs, worst_seen: WorstSeen, *, method: str, gap: float) -> "RunState":
+        count, terms = len(inputs.slices.origins), inputs.slices.dimension + 1
         roots = Tree(
             parent=np.full(count, -1, dtype=np.int32),
             kind=np.full(count, Kind.OPEN, dtype=np.uint8),
             planes=np.zeros((0, terms)),
             conditions=np.zeros((0, terms, terms)),
             points=np.zeros((0, terms - 1)),
-            costs=np.zeros((0, len(best.counts)), dtype=np.int64),
+            costs=np.zeros((0, len(worst_seen.counts)), dtype=np.int64),
             flags=np.zeros(0, dtype=np.uint8),
         )
-        tasks = (Task.whole(k, setup.slices.facets[k], exact_dominance=gap == 0) for k in range(count))
+        tasks = (Task.whole(k, inputs.slices.facets[k], exact_dominance=gap == 0) for k in range(count))
         jobs = tuple(Job(task, np.array([task.slice])) for task in tasks)
-        return Ledger(method, gap, (roots,), (), count, 0, jobs, (), best, np.zeros_like(best.counts))
+        return RunState(method, gap, (roots,), (), count, 0, jobs, (), worst_seen, np.zeros_like(worst_seen.counts))
 
     @property
     def window(self) -> int:
@@ -99,34 +92,34 @@ class Ledger:
             tree.kind[nodes] = Kind.GROUP
         return tree
 
-    def issuing(self) -> "Ledger":
+    def issuing(self) -> "RunState":
         """With as many waiting jobs set running as the window allows."""
         count = min(self.window - len(self.running), len(self.waiting))
         if count <= 0:
             return self
-        targets = self.best.counts.copy() if self.gap == 0 else np.full(len(self.best.counts), NO_TARGET)
-        targets[ITERATIONS] = int(min((1 + self.gap) * max(int(self.best.counts[ITERATIONS]), 1), NO_TARGET // 2))
-        # A sliver's bound may have no witness at all, so the longer slivers take, the less they are refined.
-        ease = 1 + _SLIVER_EASE * np.log2(max(self.sliver_work / _SLIVER_WORK, 1))
-        order = Order(
-            best=self.best,
+        targets = self.worst_seen.counts.copy() if self.gap == 0 else np.full(len(self.worst_seen.counts), NO_TARGET)
+        targets[ITERATIONS] = int(min((1 + self.gap) * max(int(self.worst_seen.counts[ITERATIONS]), 1), NO_TARGET // 2))
+        # A guard-band region's bound may have no witness, so the longer such regions take, the less they are refined.
+        ease = 1 + _GUARD_BAND_EASE * np.log2(max(self.guard_band_work / _GUARD_BAND_WORK, 1))
+        settings = JobSettings(
+            worst_seen=self.worst_seen,
             targets=np.maximum(targets, self.highest),
-            sliver_targets=np.minimum(targets * ease, NO_TARGET // 2).astype(np.int64),
+            guard_band_targets=np.minimum(targets * ease, NO_TARGET // 2).astype(np.int64),
             budget=min(_FIRST_BUDGET + self.work // 64, _LAST_BUDGET),
             may_add=self.may_add,
             grain=self.grain,
             search_share=self.search_share,
         )
-        started = tuple((job, order) for job in reversed(self.waiting[-count:]))
+        started = tuple((job, settings) for job in reversed(self.waiting[-count:]))
         return replace(self, waiting=self.waiting[:-count], running=self.running + started)
 
-    def taking(self, result: Result, setup: Setup) -> "Ledger":
+    def taking(self, result: Result, inputs: RunInputs) -> "RunState":
         """With the result of the oldest running job. If no job is running afterwards, any others are void."""
         job, tree = self.running[0][0], result.tree
         parent = tree.parent + np.int32(self.n_nodes)
         parent[tree.parent < 0] = job.anchors
         hungry = len(self.waiting) < 2 * self.window
-        ledger = replace(
+        state = replace(
             self,
             parts=(*self.parts, replace(tree, parent=parent)),
             closed=(*self.closed, job.anchors),
@@ -134,19 +127,19 @@ class Ledger:
             n_bytes=self.n_bytes + tree.nbytes,
             waiting=self.waiting + _jobs_for(result.rest, result.open_nodes + self.n_nodes, share_out=hungry),
             running=self.running[1:],
-            best=self.best.merged(result.best),
+            worst_seen=self.worst_seen.merged(result.worst_seen),
             highest=np.maximum(self.highest, tree.costs.max(axis=0, initial=0)),
             jobs_done=self.jobs_done + 1,
             work=self.work + result.work,
-            sliver_work=self.sliver_work + result.sliver_work,
+            guard_band_work=self.guard_band_work + result.guard_band_work,
         )
-        is_long = self.work <= _RESTART_WORK < ledger.work and not ledger.is_finished
+        is_long = self.work <= _RESTART_WORK < state.work and not state.is_finished
         if is_long and self.method == "auto" and self.gap > 0:
             # The shards of an unfinished partition make poor cells, so only its witnesses are worth keeping.
-            return replace(Ledger.start(setup, ledger.best, method=self.method, gap=self.gap), work=ledger.work)
-        return ledger._shrunk() if ledger.n_bytes > _TREE_BYTES[self.method] else ledger
+            return replace(RunState.start(inputs, state.worst_seen, method=self.method, gap=self.gap), work=state.work)
+        return state._shrunk() if state.n_bytes > _TREE_BYTES[self.method] else state
 
-    def _shrunk(self) -> "Ledger":
+    def _shrunk(self) -> "RunState":
         whole, grain = self.tree(), max(self.grain, 2)
         tree, moved = whole.compacted(grain=grain)
         while tree.nbytes > _TREE_BYTES[self.method] // 2 and grain < len(whole.costs):
@@ -158,72 +151,9 @@ class Ledger:
             n_nodes=len(tree.kind),
             n_bytes=min(tree.nbytes, _TREE_BYTES[self.method] // 2),
             waiting=tuple(Job(job.task, moved[job.anchors]) for job in self.waiting),
-            running=tuple((Job(job.task, moved[job.anchors]), order) for job, order in self.running),
+            running=tuple((Job(job.task, moved[job.anchors]), settings) for job, settings in self.running),
             grain=grain,
         )
-
-    def save(self, path: Path, key: str, seconds: float) -> None:
-        jobs = [*self.waiting, *(job for job, _ in self.running)]
-        header = {
-            "key": key,
-            "seconds": seconds,
-            "counters": {
-                name: getattr(self, name)
-                for name in ("n_nodes", "n_bytes", "jobs_done", "work", "sliver_work", "grain")
-            },
-            "best": _listed(self.best),
-            "highest": self.highest.tolist(),
-            "jobs": [
-                [job.task.slice, job.task.promising_halvings, len(job.anchors), len(job.task.paths)] for job in jobs
-            ],
-            "orders": [
-                [
-                    _listed(order.best),
-                    order.targets.tolist(),
-                    order.sliver_targets.tolist(),
-                    order.budget,
-                    order.may_add,
-                    order.grain,
-                    order.search_share,
-                ]
-                for _, order in self.running
-            ],
-        }
-        nothing = [np.zeros(0, dtype=np.int64)]
-        arrays: Arrays = {
-            "anchors": np.concatenate(nothing + [job.anchors for job in jobs]),
-            "path_ends": np.concatenate(nothing + [job.task.path_start[1:] for job in jobs]),
-            "paths": np.concatenate(nothing + [job.task.paths for job in jobs]).astype(np.uint16),
-        }
-        write_file(path, archive_bytes("checkpoint", header, arrays | tree_arrays(self.tree())))
-
-    def resumed(self, path: Path, setup: Setup) -> "tuple[Ledger, float] | None":
-        """The ledger in a checkpoint and the seconds that it took, or None if that was another run."""
-        header, arrays = read_archive("checkpoint", path)
-        if header["key"] != setup.key:
-            return None
-        jobs, first_path, first_step = [], 0, 0
-        for which, halvings, n_paths, n_steps in header["jobs"]:
-            paths = slice(first_path, first_path := first_path + n_paths)
-            steps = arrays["paths"][first_step : (first_step := first_step + n_steps)].astype(np.int64)
-            starts = np.concatenate([[0], arrays["path_ends"][paths]])
-            task = Task(which, setup.slices.facets[which], starts, steps, self.gap == 0, halvings)
-            jobs.append(Job(task, arrays["anchors"][paths]))
-        orders = [
-            Order(_best(best), np.array(usual), np.array(eased), *rest)
-            for best, usual, eased, *rest in header["orders"]
-        ]
-        n_waiting = len(jobs) - len(orders)
-        ledger = replace(
-            self,
-            parts=(tree_from(arrays),),
-            waiting=tuple(jobs[:n_waiting]),
-            running=tuple(zip(jobs[n_waiting:], orders, strict=True)),
-            best=_best(header["best"]),
-            highest=np.array(header["highest"]),
-            **header["counters"],
-        )
-        return ledger, header["seconds"]
 
 
 def _jobs_for(rest: Task, anchors: Ints, *, share_out: bool) -> tuple[Job, ...]:
@@ -236,11 +166,3 @@ def _jobs_for(rest: Task, anchors: Ints, *, share_out: bool) -> tuple[Job, ...]:
         task = replace(rest, path_start=starts - starts[0], paths=rest.paths[starts[0] : starts[-1]])
         jobs.append(Job(task, anchors[first:end]))
     return tuple(jobs)
-
-
-def _listed(best: Best) -> list[Any]:
-    return [best.counts.tolist(), best.thetas.tolist()]
-
-
-def _best(listed: list[Any]) -> Best:
-    return Best(np.array(listed[0], dtype=np.int64), np.array(listed[1], dtype=np.float64))

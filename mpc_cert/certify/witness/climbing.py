@@ -25,14 +25,14 @@ def climb(
 
     The worst regions are thin, so steps come in all sizes down to a billionth of the set.
     """
-    best = np.argsort(-counts, kind="stable")[:_CLIMBERS]
-    thetas, counts = thetas[best], counts[best]
+    worst_seen = np.argsort(-counts, kind="stable")[:_CLIMBERS]
+    thetas, counts = thetas[worst_seen], counts[worst_seen]
     span = _span_of(parameters)
     rounds = max(1, round(evaluations**0.5 / 8))
-    tries = max(1, evaluations // (rounds * max(len(best), 1)))
-    climbers = np.arange(len(best))
+    tries = max(1, evaluations // (rounds * max(len(worst_seen), 1)))
+    climbers = np.arange(len(worst_seen))
     for _ in range(rounds):
-        shape = (len(best), tries)
+        shape = (len(worst_seen), tries)
         length = 10.0 ** -(0.5 + 8.5 * rng.random((*shape, 1)) ** 3)
         moves = length * span * rng.standard_normal((*shape, parameters.size))
         trials = np.clip(thetas[:, None, :] + moves, parameters.lower, parameters.upper)
@@ -48,7 +48,7 @@ def climb(
     return thetas, counts
 
 
-def breed(
+def evolve(
     count_at: Callable[[Floats], Ints],
     parameters: ParameterSet,
     thetas: Floats,

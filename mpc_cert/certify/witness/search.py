@@ -10,7 +10,7 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.kernel.engine import vertices_of
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Tree
-from mpc_cert.certify.witness.climbing import breed, climb
+from mpc_cert.certify.witness.climbing import climb, evolve
 from mpc_cert.errors import ProofError
 from mpc_cert.solver.constants import FLOPS, ITERATIONS
 from mpc_cert.solver.data import SolverData
@@ -23,21 +23,21 @@ _LEAST_FLOPS = 20_000  # what a trial costs in Python alone
 
 
 @dataclass(frozen=True, eq=False)
-class Best:
+class WorstSeen:
     """For each measure, the highest count that the solver has been seen to take, and where."""
 
     counts: Ints
     thetas: Floats
 
-    def including(self, counts: Ints, thetas: Floats) -> "Best":
+    def including(self, counts: Ints, thetas: Floats) -> "WorstSeen":
         """With more runs, given as one row of counts for each theta."""
         if not len(thetas):
             return self
         better = counts.max(axis=0) > self.counts
         found = np.where(better[:, None], thetas[counts.argmax(axis=0)], self.thetas)
-        return Best(np.maximum(self.counts, counts.max(axis=0)), found)
+        return WorstSeen(np.maximum(self.counts, counts.max(axis=0)), found)
 
-    def merged(self, other: "Best") -> "Best":
+    def merged(self, other: "WorstSeen") -> "WorstSeen":
         return self.including(np.diag(other.counts), other.thetas)
 
 
@@ -51,46 +51,48 @@ def finished_runs(solver: HostSolver, data: SolverData, thetas: Floats) -> tuple
     return runs.costs[finished], thetas[finished]
 
 
-def first_witnesses(solver: HostSolver, data: SolverData, costs: Ints, samples: Floats) -> Best:
+def first_witnesses(solver: HostSolver, data: SolverData, costs: Ints, samples: Floats) -> WorstSeen:
     """A high first witness lets most regions pass without being refined."""
     evaluations = int(min(max(SEARCH_FLOPS / costs[:, FLOPS].max(), 100), costs[:, ITERATIONS].max() ** 2 / 8 + 100))
-    best = Best(costs.max(axis=0), samples[costs.argmax(axis=0)])
-    return best.including(*_climbed(solver, data, samples, costs[:, ITERATIONS], evaluations))
+    worst_seen = WorstSeen(costs.max(axis=0), samples[costs.argmax(axis=0)])
+    return worst_seen.including(*_climbed(solver, data, samples, costs[:, ITERATIONS], evaluations))
 
 
 def improved(
     solver: HostSolver,
     data: SolverData,
-    best: Best,
+    worst_seen: WorstSeen,
     starts: Iterable[Floats],
     *,
     flops: float,
     rng: np.random.Generator,
-) -> Best:
+) -> WorstSeen:
     """Spend about `flops` on finding more iterations, from the witnesses so far and the first of each of `starts`."""
-    parameters, evaluations = data.problem.parameters, int(flops / max(int(best.counts[FLOPS]), _LEAST_FLOPS))
+    parameters, evaluations = data.problem.parameters, int(flops / max(int(worst_seen.counts[FLOPS]), _LEAST_FLOPS))
     fresh = evaluations // 8
     if fresh == 0:
-        return best
-    costs, thetas = finished_runs(solver, data, np.vstack([best.thetas, *(each[:fresh] for each in starts)]))
-    fittest = breed(
+        return worst_seen
+    costs, thetas = finished_runs(solver, data, np.vstack([worst_seen.thetas, *(each[:fresh] for each in starts)]))
+    fittest = evolve(
         partial(_iterations_at, solver), parameters, thetas, costs[:, ITERATIONS], evaluations=6 * fresh, rng=rng
     )
-    return best.including(*finished_runs(solver, data, fittest[:3]))
+    return worst_seen.including(*finished_runs(solver, data, fittest[:3]))
 
 
-def last_witnesses(solver: HostSolver, data: SolverData, slices: Slices, tree: Tree, best: Best, gap: float) -> Best:
+def last_witnesses(
+    solver: HostSolver, data: SolverData, slices: Slices, tree: Tree, worst_seen: WorstSeen, gap: float
+) -> WorstSeen:
     """Where a gap remains, one point of a region was not enough: try many in each of the worst, and climb.
 
     A gap that is within the one asked for gets a tenth of the effort.
     """
-    witness, bounds = max(int(best.counts[ITERATIONS]), 1), tree.costs[:, ITERATIONS]
+    witness, bounds = max(int(worst_seen.counts[ITERATIONS]), 1), tree.costs[:, ITERATIONS]
     if gap == np.inf or not (bounds > witness).any():
-        return best
+        return worst_seen
     floor, effort = ((1 + gap) * witness, 1.0) if bounds.max() > (1 + gap) * witness else (witness, 0.1)
     above = np.flatnonzero(bounds > floor)
     above = above[np.argsort(-bounds[above], kind="stable")][: int(effort * _LAST_REGIONS)]
-    evaluations = int(effort * np.clip(10 * SEARCH_FLOPS / best.counts[FLOPS], 2 * _LAST_REGIONS, 20_000))
+    evaluations = int(effort * np.clip(10 * SEARCH_FLOPS / worst_seen.counts[FLOPS], 2 * _LAST_REGIONS, 20_000))
     rng, thetas = np.random.default_rng(0), []
     for node in tree.region_nodes[above]:
         which, planes, _ = tree.splits_above(int(node))
@@ -99,8 +101,10 @@ def last_witnesses(solver: HostSolver, data: SolverData, slices: Slices, tree: T
         thetas.append(slices.thetas(which, weights @ vertices / weights.sum(axis=1, keepdims=True)))
     costs, inside = finished_runs(solver, data, np.vstack(thetas))
     if not len(inside):
-        return best
-    return best.including(costs, inside).including(*_climbed(solver, data, inside, costs[:, ITERATIONS], evaluations))
+        return worst_seen
+    return worst_seen.including(costs, inside).including(
+        *_climbed(solver, data, inside, costs[:, ITERATIONS], evaluations)
+    )
 
 
 def _climbed(

@@ -13,7 +13,7 @@ from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.interface import Node, Solver
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup import preparation, tuning
-from mpc_cert.solver.steps import Prices, Step
+from mpc_cert.solver.steps import Step, StepCosts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class BranchAndBound(Solver):
             "n_snapshots": data.snapshots,
             "warm_start": self.warm_start,
             "skips_held": self.skips_held,
-            "pivot": geometry.pivot,
+            "branch_threshold": geometry.branch_threshold,
             "test": _less_tolerance(geometry.test, data),
             "test_binary": geometry.test_binary.astype(np.uint16),
             "test_verdict": geometry.test_verdict.astype(np.uint8),
@@ -52,16 +52,16 @@ class BranchAndBound(Solver):
             "test_size": data.tolerances.test_size,
         }
 
-    def search_flops(self, data: SolverData) -> Prices:
+    def search_flops(self, data: SolverData) -> StepCosts:
         """Each test is an affine function, and may fix a binary."""
         return {Step.CALL: len(data.geometry.test) * (2 * data.problem.parameters.size + 2)}
 
-    def most_for_search(self, prices: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:
-        most, n_free = {step: int(table.max(initial=0)) for step, table in prices.items()}, len(data.geometry.basis)
-        refactoring = int(prices[Step.REFACTOR][:n_free].sum()) + n_free * most[Step.PROJECT]
+    def most_for_search(self, step_costs: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:
+        most, n_free = {step: int(table.max(initial=0)) for step, table in step_costs.items()}, len(data.geometry.basis)
+        refactoring = int(step_costs[Step.REFACTOR][:n_free].sum()) + n_free * most[Step.PROJECT]
         branching = most[Step.BRANCH] + most[Step.BACKTRACK] + most[Step.RESTORE] + refactoring
         node = most[Step.NODE] + most[Step.CHOOSE] + max(branching, most[Step.INCUMBENT])
-        nodes = min(cap, int(2 ** (len(data.geometry.pivot) + 1)) - 1)  # each takes an iteration or more
+        nodes = min(cap, int(2 ** (data.geometry.n_binaries + 1)) - 1)  # each takes an iteration or more
         return nodes * node + (1 if self.warm_start else nodes) * cold_start
 
     def nodes_at(self, data: SolverData, theta: ArrayLike) -> Sequence[Node]:

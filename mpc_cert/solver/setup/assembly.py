@@ -27,5 +27,5 @@ def assemble(
 def _snapshots(geometry: Geometry, options: SolverOptions) -> int:
     free = len(geometry.basis)
     reals = geometry.basis.size + free * (free + 1) // 2
-    fit = min(_SNAPSHOT_REALS // max(reals, 1), len(geometry.pivot), _MAX_SNAPSHOTS)
+    fit = min(_SNAPSHOT_REALS // max(reals, 1), geometry.n_binaries, _MAX_SNAPSHOTS)
     return max(fit, 1) if solver_for(options).warm_start else 1

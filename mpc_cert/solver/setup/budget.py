@@ -108,7 +108,7 @@ def widest_weights(data: SolverData, accuracy: Accuracy, among: Floats | None = 
 
 def _tightest_row(data: SolverData) -> _Row | None:
     """A row may be off by its tolerance, and by those of its binaries, which the answer rounds."""
-    geometry, tolerances, binaries = data.geometry, data.tolerances, len(data.geometry.pivot)
+    geometry, tolerances, binaries = data.geometry, data.tolerances, data.geometry.n_binaries
     own, rows = tolerances.row / geometry.unit, geometry.rows / geometry.unit[:, None]
     terms = np.vstack([rows[binaries:], geometry.equalities[:, : data.problem.size]])
     off = np.abs(terms[:, list(geometry.order)]) @ own[:binaries]

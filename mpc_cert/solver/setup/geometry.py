@@ -15,12 +15,12 @@ from mpc_cert.solver.setup.accuracy import Accuracy
 from mpc_cert.solver.setup.conditioning import Curvature
 from mpc_cert.solver.setup.presolve import Presolved, Test, presolve
 from mpc_cert.solver.setup.rows import Rows, find_locks, hidden_equalities, pair_into_ranges
-from mpc_cert.solver.setup.start import Bowl, choose_start
+from mpc_cert.solver.setup.start import QuadraticCost, choose_start
 from mpc_cert.solver.setup.subspace import Subspace, least_penalty, product, solve_equalities, whiten, without_rounding
 
 # Rows differ in length by up to this share, which must be well above the rounding to settle ties.
 _TIE_SPREAD = {"double": 2.0**-10, "float": 2.0**-4}
-_NEVER, _ALWAYS = 4.0, -4.0  # pivots that a relaxed binary is never above, and always above
+_NEVER, _ALWAYS = 4.0, -4.0  # thresholds that a relaxed binary is never above, and always above
 
 
 def stiffest_penalty(accuracy: Accuracy) -> float:
@@ -74,7 +74,7 @@ class Reduction:
         """The penalty at which no binary far outweighs the rest of a row, so that big-M rows meet at wide angles."""
         problem, rows = self.problem, self.presolved.rows.matrix
         marks = np.isin(np.arange(problem.size), problem.binary)
-        basis = self._bowl(default, np.zeros(problem.size), curvature).basis
+        basis = self._quadratic_cost(default, np.zeros(problem.size), curvature).basis
         rest = np.linalg.norm((rows * ~marks) @ basis.T, axis=1)
         ratio = np.abs(rows * marks).max(axis=1, initial=0.0)[rest > 0] / rest[rest > 0]
         return float((ratio.max(initial=0.0) / 10) ** 2 / 2)
@@ -85,8 +85,8 @@ class Reduction:
         # Each precision centres theta on a point that it holds exactly.
         recentred = np.eye(self.gradient.shape[1])
         recentred[1:, 0] = centre_of(problem, options) - self._centre
-        bowl = self._bowl(penalty, origin, curvature)
-        bowl = replace(bowl, anchor=bowl.anchor @ recentred, gradient=bowl.gradient @ recentred)
+        cost = self._quadratic_cost(penalty, origin, curvature)
+        cost = replace(cost, anchor=cost.anchor @ recentred, gradient=cost.gradient @ recentred)
 
         rows, width, locks = presolved.rows, np.zeros(0), [NEVER_LOCKED] * len(presolved.rows)
         constant = np.eye(self.gradient.shape[1])[0]
@@ -101,7 +101,7 @@ class Reduction:
         rows = Rows(np.eye(problem.size)[list(order)], np.tile(constant, (len(order), 1))) + rows
         width = np.concatenate([np.ones(len(order)), width])
 
-        length = np.linalg.norm(rows.matrix @ bowl.basis.T, axis=1)
+        length = np.linalg.norm(rows.matrix @ cost.basis.T, axis=1)
         pinned = self.subspace.pins(rows.matrix)
         length[pinned] = 1.0
         unit = (1 + _TIE_SPREAD[options.precision] * stagger(len(rows))) / length
@@ -110,7 +110,7 @@ class Reduction:
         fixed_cold = {test.variable for test in presolved.tests} if solver_for(options).warm_start else set(order)
         eligible = ~pinned
         eligible[: len(order)] &= np.array([variable not in fixed_cold for variable in order], dtype=bool)
-        start = choose_start(bowl, rows, width, eligible, radius_of(problem, options), binaries=len(order))
+        start = choose_start(cost, rows, width, eligible, radius_of(problem, options), binaries=len(order))
         conditions = self.subspace.conditions[self.subspace.conditions.any(axis=1)]
         tests = presolved.tests + [Test(sign * row, None, NO_VALUE) for row in conditions for sign in (1, -1)]
         tests = _grouped([replace(test, function=test.function @ recentred) for test in tests])
@@ -118,7 +118,7 @@ class Reduction:
             origin=origin,
             basis=start.basis,
             minimiser=start.point,
-            start=start.members,
+            start=start.signed_rows,
             start_multiplier=start.multipliers,
             curvature=curvature.weights,
             curvature_centre=curvature.centre,
@@ -129,14 +129,14 @@ class Reduction:
             equalities=self.equalities.joint[self.equalities.matrix[:, list(order)].any(axis=1)],
             unit=unit,
             lock=np.array([NEVER_LOCKED] * len(order) + locks, dtype=np.uint64),
-            pivot=_pivots(options, len(order)),
+            branch_threshold=_branch_thresholds(options, len(order)),
             test=np.array([test.function for test in tests]).reshape(len(tests), len(constant)),
             test_binary=np.array([0 if t.variable is None else order.index(t.variable) for t in tests], dtype=np.int64),
             test_verdict=np.array([(test.below, test.above) for test in tests], dtype=np.int64).reshape(-1, 2),
             optimal_outside=not (presolved.restricted or start.multipliers[:, 1:].any() or curvature.weights.any()),
         )
 
-    def _bowl(self, penalty: float, origin: Floats, curvature: Curvature) -> Bowl:
+    def _quadratic_cost(self, penalty: float, origin: Floats, curvature: Curvature) -> QuadraticCost:
         """The cost that the solver minimises, over x less the origin."""
         marks = np.isin(np.arange(self.problem.size), self.problem.binary) * penalty
         hessian = self.problem.H + np.diag(2 * marks + curvature.weights)
@@ -145,7 +145,7 @@ class Reduction:
         gradient[:, 0] += self.problem.H @ origin - marks + curvature.weights * (origin - curvature.centre)
         anchor[:, 0] -= origin
         anchor -= self.subspace.directions @ anchor[self.subspace.free]
-        return Bowl(basis, anchor, gradient + hessian @ anchor, bool(curvature.weights.any()))
+        return QuadraticCost(basis, anchor, gradient + hessian @ anchor, bool(curvature.weights.any()))
 
 
 def _without_pinned_variables(rows: Rows, subspace: Subspace, reach: Floats) -> Rows:
@@ -174,7 +174,7 @@ def _grouped(tests: list[Test]) -> list[Test]:
     return [test for group in groups for test in group]
 
 
-def _pivots(options: SolverOptions, count: int) -> Floats:
+def _branch_thresholds(options: SolverOptions, count: int) -> Floats:
     first = solver_for(options).first_value if options.first is None else options.first
     if first is None:
         # A penalty leaves idle binaries at exactly one half, where rounding would pick the child.

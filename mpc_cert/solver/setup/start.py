@@ -20,16 +20,16 @@ _WIDE_ANGLE = 1e-3  # the least that a starting row keeps of its unit length, ou
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """`point` minimises the cost on `members`, whose normals the first vectors of `basis` span."""
+    """`point` minimises the cost on `signed_rows`, whose normals the first vectors of `basis` span."""
 
-    members: Ints
+    signed_rows: Ints
     multipliers: Floats
     basis: Floats
     point: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Bowl:
+class QuadraticCost:
     """The cost within the equalities: an orthonormal basis, and an affine point with the gradient there.
 
     If curvature was added, the prices are linear ones that only seem mild.
@@ -41,15 +41,17 @@ class Bowl:
     is_curved: bool
 
 
-def choose_start(bowl: Bowl, rows: Rows, width: Floats, eligible: Bools, radius: Floats, *, binaries: int) -> Start:
+def choose_start(
+    cost: QuadraticCost, rows: Rows, width: Floats, eligible: Bools, radius: Floats, *, binaries: int
+) -> Start:
     """`rows` have unit length, and those with a `width` come first. Theta is within `radius` of its centre."""
     ranges = np.arange(len(width))
-    members = np.concatenate([2 * np.flatnonzero(eligible), 2 * ranges[eligible[ranges]] + 1])
-    sides = _sides(rows, width, members)
-    room = sides.limit - sides.matrix @ bowl.anchor
-    normals, slope = sides.matrix @ bowl.basis.T, bowl.basis @ bowl.gradient
+    signed_rows = np.concatenate([2 * np.flatnonzero(eligible), 2 * ranges[eligible[ranges]] + 1])
+    sides = _sides(rows, width, signed_rows)
+    room = sides.limit - sides.matrix @ cost.anchor
+    normals, slope = sides.matrix @ cost.basis.T, cost.basis @ cost.gradient
     moves = np.concatenate([np.abs(room[:, 1:]) @ radius, width[:binaries]])
-    far = (_FAR_WHEN_CURVED if bowl.is_curved else _FAR) * float(np.median(moves[moves > 0])) if moves.any() else 0.0
+    far = (_FAR_WHEN_CURVED if cost.is_curved else _FAR) * float(np.median(moves[moves > 0])) if moves.any() else 0.0
 
     chosen = _holding(normals, _lowest(-normals @ slope - room, radius), far)
     # Bounds go first, so that no other row's rounding reaches their variables.
@@ -60,19 +62,19 @@ def choose_start(bowl: Bowl, rows: Rows, width: Floats, eligible: Bools, radius:
         if len(narrow):
             chosen = np.delete(chosen, narrow[0])
             continue
-        start = _start_on(bowl, sides[chosen], members[chosen])
+        start = _start_on(cost, sides[chosen], signed_rows[chosen])
         least = _lowest(start.multipliers, radius)
         if (least > far).all():
             return start
         chosen = np.delete(chosen, least.argmin())
 
 
-def _sides(rows: Rows, width: Floats, members: Ints) -> Rows:
-    lower = members % 2 == 1
+def _sides(rows: Rows, width: Floats, signed_rows: Ints) -> Rows:
+    lower = signed_rows % 2 == 1
     sign = np.where(lower, -1.0, 1.0)[:, None]
-    limit = sign * rows.limit[members // 2]
-    limit[lower, 0] += width[members[lower] // 2]
-    return Rows(sign * rows.matrix[members // 2], limit)
+    limit = sign * rows.limit[signed_rows // 2]
+    limit[lower, 0] += width[signed_rows[lower] // 2]
+    return Rows(sign * rows.matrix[signed_rows // 2], limit)
 
 
 def _lowest(functions: Floats, radius: Floats) -> Floats:
@@ -96,23 +98,23 @@ def _holding(normals: Floats, excess: Floats, far: float) -> Ints:
     return np.asarray(near[weights > 0])
 
 
-def _start_on(bowl: Bowl, sides: Rows, members: Ints) -> Start:
-    count, basis = len(members), bowl.basis
+def _start_on(cost: QuadraticCost, sides: Rows, signed_rows: Ints) -> Start:
+    count, basis = len(signed_rows), cost.basis
     if not count:
         return Start(
-            members, np.zeros((0, bowl.anchor.shape[1])), basis, bowl.anchor - basis.T @ (basis @ bowl.gradient)
+            signed_rows, np.zeros((0, cost.anchor.shape[1])), basis, cost.anchor - basis.T @ (basis @ cost.gradient)
         )
     basis = qr(basis @ sides.matrix.T)[0].T @ basis
     for position, row in enumerate(sides.matrix):
         if np.count_nonzero(row) == 1:
             basis[position + 1 :, row != 0] = 0.0
     factor = np.triu(basis[:count] @ sides.matrix.T)
-    slope = basis @ bowl.gradient
-    point, moved = bowl.anchor - basis[count:].T @ slope[count:], np.zeros_like(slope[:count])
+    slope = basis @ cost.gradient
+    point, moved = cost.anchor - basis[count:].T @ slope[count:], np.zeros_like(slope[:count])
     for _ in range(2):  # the second pass takes out the rounding of the first
         step = solve_triangular(factor, sides.limit - sides.matrix @ point, trans="T")
         point, moved = point + basis[:count].T @ step, moved + step
     for row, limit in zip(sides.matrix, sides.limit, strict=True):
         if np.count_nonzero(row) == 1:
             point[row != 0] = limit / row.sum()
-    return Start(members, -solve_triangular(factor, moved + slope[:count]), basis, point)
+    return Start(signed_rows, -solve_triangular(factor, moved + slope[:count]), basis, point)

@@ -147,7 +147,7 @@ def _allowed(geometry: Geometry, accuracy: Accuracy) -> Floats:
 
 def _promised(geometry: Geometry, allowed: Floats, allowed_equality: Floats) -> Floats:
     """A quarter of what is allowed. A fixed binary is rounded in the answer, so its rows' allowances bind it too."""
-    binaries, order = len(geometry.pivot), list(geometry.order)
+    binaries, order = geometry.n_binaries, list(geometry.order)
     switches = np.abs(np.vstack([geometry.rows[binaries:, order], geometry.equalities[:, order]]))
     room = np.append(allowed[binaries:], allowed_equality)[:, None]
     play = np.divide(room, switches.sum(axis=1, keepdims=True), out=np.ones_like(switches), where=switches > 0)
@@ -191,7 +191,7 @@ def _test_shares(geometry: Geometry, precision: str) -> Floats:
 
 def _typical_distance(geometry: Geometry, radius: Floats, gain: Floats) -> float:
     """How far, in u, the worst row or a whole step of a binary takes the solver from the cold start."""
-    ranges, binaries = len(geometry.width), len(geometry.pivot)
+    ranges, binaries = len(geometry.width), geometry.n_binaries
     excess = geometry.rows @ geometry.minimiser - geometry.upper
     swing = np.abs(excess[:, 1:]) @ radius
     moves = gain > 0

@@ -27,15 +27,15 @@ static size_t bytes_in_use(const engine *self)
 }
 
 /* Whether an earlier path passed through this very state on this very region, at no lower cost. */
-static bool is_retrodden(engine *self, piece **trodden, path *at)
+static bool repeats_earlier_path(engine *self, piece **earlier, path *at)
 {
     int looked = 0;
     at->region = lasting_copy(&self->memory, at->region);
-    for (piece *each = *trodden; each != NULL && looked++ < RECENT; each = each->next) {
+    for (piece *each = *earlier; each != NULL && looked++ < RECENT; each = each->next) {
         const path *other = &each->at;
         if (other->region == at->region && other->visited == at->visited && same_iterate(other, at) &&
             other->entering == at->entering && other->reversed == at->reversed && other->may_hold == at->may_hold &&
-            other->pulled == at->pulled && other->cursor == at->cursor) {
+            other->part_way == at->part_way && other->cursor == at->cursor) {
             const bool lighter = at->past.force <= other->past.force && at->past.distance <= other->past.distance;
             if (other->unordered && lighter && other->stalled <= at->stalled && !exceeds(self, at->cost, other->cost)) {
                 return true;
@@ -46,7 +46,7 @@ static bool is_retrodden(engine *self, piece **trodden, path *at)
             return false;
         }
     }
-    keep(self, trodden, at, NULL);
+    keep(self, earlier, at, NULL);
     return false;
 }
 
@@ -58,24 +58,24 @@ typedef struct {
 /* Follow the paths on the stack above `base` as far as their next scan. What closes becomes a part of `source`. */
 static bool follow_to_scan(engine *self, size_t base, piece *source, const attempt *trial, frontier *reached)
 {
-    piece *trodden = NULL;
+    piece *earlier = NULL;
     while (self->stack.used > base) {
         path at = pop(self);
         /* Merged paths can go round in circles where no single one would. */
         const bool circles = 2 * at.node_steps > longest_relaxation(&self->problem);
         self->ran_out = self->work > trial->deadline || bytes_in_use(self) > ATTEMPT_BYTES;
         if (exceeds(self, at.cost, trial->limits) || self->ran_out ||
-            (trial->until_clear_split ? self->clear.seen : circles)) {
+            (trial->until_clear_split ? self->clear_split.seen : circles)) {
             self->stack.used = base;
             return false;
         }
-        if (at.lapped) {
+        if (at.cycled) {
             advance(self, &at);
         } else if (at.phase == AT_END || (at.phase == AT_CLOSED && at.pending == source->floor)) {
             keep(self, &source->parts, &at, source);
         } else if (at.phase == AT_CHOICE || at.phase == AT_SCAN) {
             keep(self, at.phase == AT_SCAN ? &reached->scanning : &reached->solved, &at, source);
-        } else if (!at.thin || at.phase != AT_STEP || !is_retrodden(self, &trodden, &at)) {
+        } else if (!at.in_guard_band || at.phase != AT_STEP || !repeats_earlier_path(self, &earlier, &at)) {
             advance(self, &at);
         }
     }
@@ -84,7 +84,7 @@ static bool follow_to_scan(engine *self, size_t base, piece *source, const attem
 }
 
 /* Follow the pieces' relaxations, a scan at a time, until all are over or their paths form a crowd. */
-static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial, int crowding, frontier *reached)
+static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial, int paths_per_set, frontier *reached)
 {
     const size_t base = self->stack.used;
     for (piece *each = pieces; each != NULL; each = each->next) {
@@ -101,7 +101,8 @@ static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial
             return false;
         }
     }
-    while (reached->scanning != NULL && (trial->until_clear_split || !is_crowd(self, reached->scanning, crowding))) {
+    while (reached->scanning != NULL &&
+           (trial->until_clear_split || !reaches_merge_threshold(self, reached->scanning, paths_per_set))) {
         const piece *each = reached->scanning;
         for (reached->scanning = NULL; each != NULL; each = each->next) {
             advance(self, &each->at);
@@ -113,7 +114,7 @@ static bool follow_relaxations(engine *self, piece *pieces, const attempt *trial
     return true;
 }
 
-static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int crowding);
+static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int paths_per_set);
 
 /* Branch on each group, and take the results to the end of both children. Each comes back as a part of its group. */
 static bool add_children(engine *self, piece *groups, const attempt *trial)
@@ -138,7 +139,8 @@ static bool add_children(engine *self, piece *groups, const attempt *trial)
                 link = &each->next;
             }
         }
-        if (!add_subtrees(self, same_node, trial, CROWDING) || !add_subtrees(self, same_node, trial, CROWDING)) {
+        if (!add_subtrees(self, same_node, trial, PATHS_PER_SET) ||
+            !add_subtrees(self, same_node, trial, PATHS_PER_SET)) {
             return false;
         }
         for (const piece *each = same_node; each != NULL; each = each->next) {
@@ -149,14 +151,14 @@ static bool add_children(engine *self, piece *groups, const attempt *trial)
 }
 
 /* Take up a node again from where its paths were merged. A group's end, if any, comes back as its one part. */
-static bool add_remainders(engine *self, piece *groups, const attempt *trial, int crowding)
+static bool add_remainders(engine *self, piece *groups, const attempt *trial, int paths_per_set)
 {
     piece *remainders = NULL;
     for (piece *group = groups; group != NULL; group = group->next) {
         keep(self, &remainders, &group->at, group);
     }
     /* Merging after every scan would let paths circle for ever, each scan at another theta. So it grows rarer. */
-    if (!add_subtrees(self, remainders, trial, 2 * crowding)) {
+    if (!add_subtrees(self, remainders, trial, 2 * paths_per_set)) {
         return false;
     }
     for (const piece *each = remainders; each != NULL; each = each->next) {
@@ -179,11 +181,11 @@ static void end_like_group(engine *self, const piece *twin, const path *group, c
 }
 
 /* Take each piece to the end of its node's subtree or, if that is closed, of the next sibling's. */
-static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int crowding)
+static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int paths_per_set)
 {
     const arena_mark mark = self->memory.at;
     frontier reached = {NULL, NULL};
-    if (!follow_relaxations(self, pieces, trial, crowding, &reached)) {
+    if (!follow_relaxations(self, pieces, trial, paths_per_set, &reached)) {
         return false;
     }
     const bool unsolved = reached.scanning != NULL;
@@ -194,7 +196,7 @@ static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int 
         group->at = merge_twins(self, group->parts, trial->cell);
         keep(self, &group->source, &group->at, NULL); /* collects the ends of the group's subtree */
     }
-    if (!(unsolved ? add_remainders(self, groups, trial, crowding) : add_children(self, groups, trial))) {
+    if (!(unsolved ? add_remainders(self, groups, trial, paths_per_set) : add_children(self, groups, trial))) {
         return false;
     }
     for (const piece *group = groups; group != NULL; group = group->next) {
@@ -237,18 +239,18 @@ static bool add_up(engine *self, path *at, const attempt *trial)
     bool within = true;
     rest.at.exact_dominance = false;
     rest.at.conditions = NULL;
-    rest.at.marks = NULL;
-    self->clear.seen = self->undecided_cut = self->ran_out = false;
+    rest.at.boundaries = NULL;
+    self->clear_split.seen = self->undecided_cut = self->ran_out = false;
     self->adding = true;
     arena_clear(&self->drafts);
     arena_clear(self->for_incumbents = &self->lasting);
     while (within && rest.at.phase != AT_END && !(rest.at.phase == AT_CLOSED && rest.at.pending == NULL)) {
-        within = add_subtrees(self, &rest, trial, CROWDING);
+        within = add_subtrees(self, &rest, trial, PATHS_PER_SET);
     }
     within = within && !exceeds(self, rest.at.cost, trial->limits);
     if (within) {
         memcpy(at->cost, rest.at.cost, sizeof at->cost);
-        at->blurred = rest.at.blurred || rest.at.incumbents != NULL;
+        at->incumbent_uncertain = rest.at.incumbent_uncertain || rest.at.incumbents != NULL;
     }
     self->adding = false;
     self->for_incumbents = &self->memory;

@@ -26,8 +26,8 @@ static int advance(engine *self, const path *from)
     }
     forget_if_full(&self->algebra);
     self->work += 4;
-    self->faint.seen = false;
-    if (at.lapped && (now == AT_SOLVED || now == AT_CLOSED)) {
+    self->doubtful_split.seen = false;
+    if (at.cycled && (now == AT_SOLVED || now == AT_CLOSED)) {
         return 0;
     }
     switch (now) {

@@ -3,7 +3,7 @@
  * In exact arithmetic these depend on the set alone, not on its order or on the path that led to it. So each is
  * worked out once, from a fresh factorisation in a fixed order, and looked up by every region that gets there.
  *
- * A member is 2 row for an upper limit and 2 row + 1 for a lower one. A fixed binary is held by the limit that
+ * A signed row is 2 row for an upper limit and 2 row + 1 for a lower one. A fixed binary is held by the limit that
  * equals its value.
  *
  * Everything is measured from the cold start, so a starting row adds nothing while it stays, whatever its price. */
@@ -35,13 +35,13 @@ typedef struct {
     affine value;
     double fixed_noise;
     double leverage; /* how far the multiplier moves for a unit of force */
-    int32_t member;
+    int32_t signed_row;
 } multiplier;
 
 /* The direction in which a row enters. */
 typedef struct entry {
     struct entry *next;
-    int32_t member;
+    int32_t signed_row;
     double length; /* of the row's part outside the working set */
     double spread, noisy_spread;
     double weight[];
@@ -52,13 +52,13 @@ typedef struct state {
     uint64_t hash;
     int32_t size, n_slacks, n_forces;
     quadratic cost;
-    const quadratic *travel; /* half the squared distance from the cold start */
+    const quadratic *travel;          /* half the squared distance from the cold start */
     double safe_distance, safe_force; /* up to these, rounding cannot violate a row that `slacks` leaves out */
-    double start_worth;      /* of the starting rows' terms, at their starting multipliers */
-    affine *forces;          /* each member's change of multiplier, then that of each starting row that has left */
-    multiplier *multipliers; /* by ascending member */
+    double start_worth;               /* of the starting rows' terms, at their starting multipliers */
+    affine *forces;          /* each working row's change of multiplier, then that of each starting row that has left */
+    multiplier *multipliers; /* by ascending signed row */
     slack *slacks;           /* the binaries in their order, then the rows that could be violated anywhere */
-    uint64_t *holds;         /* a bit for each member */
+    uint64_t *holds;         /* a bit for each signed row */
     int64_t *scan_cost;
     entry *entries;
 } state;
@@ -72,11 +72,11 @@ typedef struct {
     size_t cached_bytes;
     state **buckets;
     double *unit_rows; /* n_rows x n_free */
-    affine *room;      /* the upper limit less the row's level at the cold start */
+    affine *room;      /* the upper limit less the row's activity at the cold start */
 
     /* The last factorisation. Working sets that begin alike share its leading columns. */
     int32_t factored;
-    int32_t *members;
+    int32_t *signed_rows;
     double *q, *r_inverse, *q_in_x; /* each by columns */
     affine *y;
     double *weights, *remainder, *dual_basis, *noise;
@@ -85,16 +85,16 @@ typedef struct {
     affine *slide;   /* how far x goes down that slope outside the columns */
 } algebra;
 
-static inline uint64_t hash_of(int member)
+static inline uint64_t hash_of(int signed_row)
 {
-    uint64_t z = (uint64_t)(member + 1) * 0x9E3779B97F4A7C15u;
+    uint64_t z = (uint64_t)(signed_row + 1) * 0x9E3779B97F4A7C15u;
     z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9u;
     return z ^ z >> 27;
 }
 
-static inline bool holds(const state *set, int member)
+static inline bool holds(const state *set, int signed_row)
 {
-    return set->holds[member >> 6] >> (member & 63) & 1;
+    return set->holds[signed_row >> 6] >> (signed_row & 63) & 1;
 }
 
 static inline bool holds_row(const state *set, int row)
@@ -102,9 +102,9 @@ static inline bool holds_row(const state *set, int row)
     return set->holds[row >> 5] >> (2 * row & 63) & 3;
 }
 
-static inline double sign_of(int member)
+static inline double sign_of(int signed_row)
 {
-    return member & 1 ? -1 : 1;
+    return signed_row & 1 ? -1 : 1;
 }
 
 /* Four running sums in a fixed order: fast, and the same on every machine. */
@@ -165,7 +165,7 @@ static void algebra_init(algebra *self, const kernel_problem *problem)
     self->buckets = memset(TAKE(memory, state *, BUCKETS), 0, BUCKETS * sizeof(state *));
     self->unit_rows = memset(TAKE(memory, double, m *free), 0, sizeof(double) * (size_t)(m * free));
     self->room = TAKE(memory, affine, m);
-    self->members = TAKE(memory, int32_t, free);
+    self->signed_rows = TAKE(memory, int32_t, free);
     self->q = TAKE(memory, double, free *free);
     self->r_inverse = TAKE(memory, double, free *free);
     self->q_in_x = TAKE(memory, double, free *n);
@@ -191,11 +191,11 @@ static void algebra_init(algebra *self, const kernel_problem *problem)
 
 /* Split a row into `weights` on the first columns and a `remainder`, whose length is returned. Gram-Schmidt
  * done twice is as accurate as reflections. */
-static double orthogonalise(algebra *self, int member, int columns)
+static double orthogonalise(algebra *self, int signed_row, int columns)
 {
     const int free = self->problem->n_free;
     for (int i = 0; i < free; i++) {
-        self->remainder[i] = sign_of(member) * self->unit_rows[member / 2 * free + i];
+        self->remainder[i] = sign_of(signed_row) * self->unit_rows[signed_row / 2 * free + i];
     }
     memset(self->weights, 0, sizeof(double) * (size_t)columns);
     double *pass_weights = self->weights + free;
@@ -215,7 +215,7 @@ static double orthogonalise(algebra *self, int member, int columns)
     return columns == free ? 0 : length;
 }
 
-static void in_terms_of_members(const algebra *self, int columns, double *weight)
+static void in_terms_of_working_rows(const algebra *self, int columns, double *weight)
 {
     memset(weight, 0, sizeof(double) * (size_t)columns);
     for (int j = 0; j < columns; j++) {
@@ -228,23 +228,24 @@ static void factor(algebra *self, const state *set)
     const kernel_problem *problem = self->problem;
     const int n = problem->n_x, free = problem->n_free;
     int shared = 0;
-    while (shared < self->factored && shared < set->size && self->members[shared] == set->multipliers[shared].member) {
+    while (shared < self->factored && shared < set->size &&
+           self->signed_rows[shared] == set->multipliers[shared].signed_row) {
         shared++;
     }
     for (int k = shared; k < set->size; k++) {
-        const int member = set->multipliers[k].member, row = member / 2;
-        const double length = orthogonalise(self, member, k);
+        const int signed_row = set->multipliers[k].signed_row, row = signed_row / 2;
+        const double length = orthogonalise(self, signed_row, k);
         self->factored = k;
         if (!(length > 0)) {
             fail("a working set is singular");
         }
-        affine limit = scaled(sign_of(member), &self->room[row], member & 1 ? problem->width[row] : 0);
+        affine limit = scaled(sign_of(signed_row), &self->room[row], signed_row & 1 ? problem->width[row] : 0);
         for (int j = 0; j < k; j++) {
             limit = combine(1, &limit, -self->weights[j], &self->y[j]);
         }
         self->y[k] = scaled(1 / length, &limit, 0);
         double *inverse = &self->r_inverse[k * free];
-        in_terms_of_members(self, k, inverse);
+        in_terms_of_working_rows(self, k, inverse);
         inverse[k] = -1;
         for (int j = 0; j <= k; j++) {
             inverse[j] /= -length;
@@ -254,7 +255,7 @@ static void factor(algebra *self, const state *set)
             self->q[k * free + j] = self->remainder[j] / length;
         }
         add_combination(&self->q_in_x[k * n], 1, &self->q[k * free], problem->basis, free, n);
-        self->members[k] = member;
+        self->signed_rows[k] = signed_row;
         self->factored = k + 1;
     }
 }
@@ -295,14 +296,14 @@ static bool release_starting_rows(algebra *self, const state *set)
     memcpy(self->pressed, self->y, sizeof(affine) * (size_t)set->size);
     for (int k = 0; k < problem->n_start; k++) {
         const affine *price = &((const affine *)problem->start_multiplier)[k];
-        if (holds(set, problem->start_member[k])) {
+        if (holds(set, problem->start_row[k])) {
             continue;
         }
         if (!any) {
             memset(self->slide, 0, sizeof(affine) * (size_t)problem->n_free);
         }
         any = true;
-        const double length = orthogonalise(self, problem->start_member[k], set->size);
+        const double length = orthogonalise(self, problem->start_row[k], set->size);
         for (int j = 0; j < set->size; j++) {
             self->pressed[j] = combine(1, &self->pressed[j], -self->weights[j], price);
         }
@@ -348,7 +349,7 @@ static double terms_of(const algebra *self, int row)
     return sum;
 }
 
-/* x on the working set, and the noise in each row's own level. */
+/* x on the working set, and the noise in each row's own activity. */
 static void describe_primal(algebra *self, const state *set, bool released)
 {
     const kernel_problem *problem = self->problem;
@@ -368,7 +369,7 @@ static void describe_primal(algebra *self, const state *set, bool released)
         self->noise[row] = problem->size[row] + (problem->refines ? terms_of(self, row) : 0);
     }
     for (int k = 0; k < set->size; k++) {
-        const int row = set->multipliers[k].member / 2;
+        const int row = set->multipliers[k].signed_row / 2;
         self->noise[problem->n_rows + k] = self->noise[row];
         self->noise[problem->n_rows + problem->n_free + k] = problem->gain[row];
     }
@@ -410,19 +411,19 @@ static void describe_forces(algebra *self, state *set)
     const kernel_problem *problem = self->problem;
     set->forces = cached(self, sizeof(affine) * (size_t)(set->size + problem->n_start));
     for (int k = 0; k < set->size; k++) {
-        set->forces[k] = scaled(problem->gain[set->multipliers[k].member / 2], &set->multipliers[k].value, 0);
+        set->forces[k] = scaled(problem->gain[set->multipliers[k].signed_row / 2], &set->multipliers[k].value, 0);
     }
     set->n_forces = set->size;
     for (int k = 0; k < problem->n_start; k++) {
-        const int member = problem->start_member[k], row = member / 2;
+        const int signed_row = problem->start_row[k], row = signed_row / 2;
         const affine *price = &((const affine *)problem->start_multiplier)[k];
-        if (!holds(set, member)) {
+        if (!holds(set, signed_row)) {
             set->forces[set->n_forces++] = scaled(problem->gain[row], price, 0);
             set->start_worth += magnitude(price) * self->noise[row];
             continue;
         }
         multiplier *each = set->multipliers;
-        while (each->member != member) {
+        while (each->signed_row != signed_row) {
             each++;
         }
         each->value = combine(1, &each->value, 1, price);
@@ -431,7 +432,7 @@ static void describe_forces(algebra *self, state *set)
     }
 }
 
-/* For each variable: its weights on the members, then on the orthonormal columns. */
+/* For each variable: its weights on the working rows, then on the orthonormal columns. */
 static void describe_variables(algebra *self, const state *set)
 {
     const int n = self->problem->n_x, size = set->size;
@@ -440,7 +441,7 @@ static void describe_variables(algebra *self, const state *set)
         for (int k = 0; k < size; k++) {
             weights[size + k] = self->weights[k] = self->q_in_x[k * n + column];
         }
-        in_terms_of_members(self, size, weights);
+        in_terms_of_working_rows(self, size, weights);
     }
 }
 
@@ -480,15 +481,15 @@ static double clearance_of(const kernel_problem *problem, const slack *each, dou
     return -(larger(each->excess.at[0], below) + swing + band + problem->extra_guard * problem->size[each->row]);
 }
 
-static const int64_t *price_of(const kernel_problem *problem, int kind, int index)
+static const int64_t *step_cost(const kernel_problem *problem, int kind, int index)
 {
-    return &problem->prices[(size_t)(problem->first_price[kind] + index) * (size_t)problem->n_measures];
+    return &problem->step_costs[(size_t)(problem->first_cost[kind] + index) * (size_t)problem->n_measures];
 }
 
-static inline void add_price(const kernel_problem *problem, int64_t *total, const int64_t *price)
+static inline void add_cost(const kernel_problem *problem, int64_t *total, const int64_t *cost)
 {
     for (int i = 0; i < problem->n_measures; i++) {
-        total[i] += price[i];
+        total[i] += cost[i];
     }
 }
 
@@ -496,9 +497,9 @@ static void describe_slacks(algebra *self, state *set)
 {
     const kernel_problem *problem = self->problem;
     set->scan_cost = cached(self, sizeof(int64_t) * (size_t)problem->n_measures);
-    memcpy(set->scan_cost, price_of(problem, STEP_SCAN, 0), sizeof(int64_t) * (size_t)problem->n_measures);
+    memcpy(set->scan_cost, step_cost(problem, STEP_SCAN, 0), sizeof(int64_t) * (size_t)problem->n_measures);
     if (problem->refines) {
-        add_price(problem, set->scan_cost, price_of(problem, STEP_REFINE, set->size));
+        add_cost(problem, set->scan_cost, step_cost(problem, STEP_REFINE, set->size));
     }
     const double distance = sqrt(2 * form_magnitude(set->travel));
     double force = 0;
@@ -511,7 +512,7 @@ static void describe_slacks(algebra *self, state *set)
     for (int row = 0; row < problem->n_rows; row++) {
         const bool held = holds_row(set, row);
         if (!held || problem->refines) {
-            add_price(problem, set->scan_cost, price_of(problem, held ? STEP_REFINE_ROW : STEP_SCAN_ROW, row));
+            add_cost(problem, set->scan_cost, step_cost(problem, held ? STEP_REFINE_ROW : STEP_SCAN_ROW, row));
         }
         bool matters = row < problem->n_binaries;
         if (!held) {
@@ -533,13 +534,13 @@ static void describe_slacks(algebra *self, state *set)
 }
 
 /* The state of a working set, given in any order. It is valid until `forget_if_full`. */
-static state *state_of(algebra *self, const uint16_t *members, int size, uint64_t hash)
+static state *state_of(algebra *self, const uint16_t *signed_rows, int size, uint64_t hash)
 {
     state **bucket = &self->buckets[hash % BUCKETS];
     for (state *set = *bucket; set != NULL; set = set->next) {
         bool same = set->hash == hash && set->size == size;
         for (int k = 0; same && k < size; k++) {
-            same = holds(set, members[k]);
+            same = holds(set, signed_rows[k]);
         }
         if (same) {
             return set;
@@ -551,11 +552,11 @@ static state *state_of(algebra *self, const uint16_t *members, int size, uint64_
     set->holds = memset(cached(self, 8 * (size_t)words), 0, 8 * (size_t)words);
     set->multipliers = cached(self, sizeof(multiplier) * (size_t)size);
     for (int k = 0; k < size; k++) {
-        set->holds[members[k] >> 6] |= (uint64_t)1 << (members[k] & 63);
+        set->holds[signed_rows[k] >> 6] |= (uint64_t)1 << (signed_rows[k] & 63);
     }
     for (int word = 0, k = 0; word < words; word++) {
         for (uint64_t bits = set->holds[word]; bits != 0; bits &= bits - 1) {
-            set->multipliers[k++].member = 64 * word + __builtin_ctzll(bits);
+            set->multipliers[k++].signed_row = 64 * word + __builtin_ctzll(bits);
         }
     }
     factor(self, set);
@@ -569,20 +570,21 @@ static state *state_of(algebra *self, const uint16_t *members, int size, uint64_
     return *bucket = set;
 }
 
-static const entry *entry_of(algebra *self, state *set, int member)
+static const entry *entry_of(algebra *self, state *set, int signed_row)
 {
     for (const entry *each = set->entries; each != NULL; each = each->next) {
-        if (each->member == member) {
+        if (each->signed_row == signed_row) {
             return each;
         }
     }
     factor(self, set);
     entry *made = cached(self, sizeof(entry) + sizeof(double) * (size_t)set->size);
-    *made = (entry){set->entries, member, orthogonalise(self, member, set->size), 1, self->problem->gain[member / 2]};
-    in_terms_of_members(self, set->size, made->weight);
+    *made = (entry){set->entries, signed_row, orthogonalise(self, signed_row, set->size), 1,
+                    self->problem->gain[signed_row / 2]};
+    in_terms_of_working_rows(self, set->size, made->weight);
     for (int k = 0; k < set->size; k++) {
         made->spread += fabs(made->weight[k]);
-        made->noisy_spread += fabs(made->weight[k]) * self->problem->gain[set->multipliers[k].member / 2];
+        made->noisy_spread += fabs(made->weight[k]) * self->problem->gain[set->multipliers[k].signed_row / 2];
     }
     return set->entries = made;
 }

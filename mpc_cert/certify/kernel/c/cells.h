@@ -13,35 +13,37 @@ enum {
     LAST_RESORT_BUDGET = 300000000,
     HALVINGS_PER_AXIS = 6,
     HALVINGS_TO_TIGHTEN = 4,
-    HALVINGS_OF_A_SLIVER = 6,
+    HALVINGS_IN_GUARD_BAND = 6,
     SPLITS_BETWEEN_ATTEMPTS = 2
 };
 
 enum { HALF = 1 << 15 }; /* labels the outcomes of a halving, apart from those of the solver's splits */
 
-static int emit_between(engine *self, const path *from, const affine *function, double low, double high, bool thin)
+static int emit_between(engine *self, const path *from, const affine *function, double low, double high,
+                        bool in_guard_band)
 {
     path part = *from;
     self->current = from;
-    if ((low == -INFINITY || narrow(self, &part, scaled(1, function, -low), 0)) &&
-        (high == INFINITY || narrow(self, &part, scaled(-1, function, high), 0))) {
-        part.thin = thin;
+    if ((low == -INFINITY || restrict_to(self, &part, scaled(1, function, -low), 0)) &&
+        (high == INFINITY || restrict_to(self, &part, scaled(-1, function, high), 0))) {
+        part.in_guard_band = in_guard_band;
         emit(self, &part);
         return 1;
     }
     return 0;
 }
 
-/* A plane that comes up again would leave a new sliver each time. Cut one off for good, before the comparison. */
-static int set_sliver_apart(engine *self, const path *at, int count)
+/* A plane that comes up again would leave a new guard-band region each time. Cut one off for good, before the
+ * comparison. */
+static int split_off_guard_band(engine *self, const path *at, int count)
 {
-    const split faint = self->faint;
+    const split doubtful_split = self->doubtful_split;
     self->stack.used -= sizeof(path) * (size_t)count;
-    if (range_of(at->region, &faint.function, NULL).low >= -2 * faint.width) {
-        return emit_between(self, at, &faint.function, -INFINITY, INFINITY, true);
+    if (range_of(at->region, &doubtful_split.function, NULL).low >= -2 * doubtful_split.width) {
+        return emit_between(self, at, &doubtful_split.function, -INFINITY, INFINITY, true);
     }
-    return emit_between(self, at, &faint.function, -INFINITY, -faint.width, false) +
-           emit_between(self, at, &faint.function, -faint.width, INFINITY, true);
+    return emit_between(self, at, &doubtful_split.function, -INFINITY, -doubtful_split.width, false) +
+           emit_between(self, at, &doubtful_split.function, -doubtful_split.width, INFINITY, true);
 }
 
 typedef enum { SETTLED, TOO_HIGH, TOO_LONG } verdict;
@@ -67,15 +69,16 @@ static verdict add_within_target(engine *self, path *at)
     const int64_t start = self->work, budget = budget_for(self, at);
     int64_t limits[MAX_MEASURES];
     for (int i = 0; i < self->problem.n_measures; i++) {
-        const bool eased = at->thin && self->task->sliver_targets[i] > self->targets[i];
-        limits[i] = eased ? self->task->sliver_targets[i] : self->targets[i];
+        const bool eased = at->in_guard_band && self->task->guard_band_targets[i] > self->targets[i];
+        limits[i] = eased ? self->task->guard_band_targets[i] : self->targets[i];
     }
     const attempt trial = {at->region, limits, start + budget, false};
     const bool settled = add_up(self, at, &trial);
     if (settled) {
-        const bool easy = 4 * (self->work - start) < budget && 4 * at->cost[MEASURE_ITERATIONS] < 3 * self->targets[MEASURE_ITERATIONS];
+        const bool easy = 4 * (self->work - start) < budget &&
+                          4 * at->cost[MEASURE_ITERATIONS] < 3 * self->targets[MEASURE_ITERATIONS];
         self->promising_halvings = at->cell_halvings - (easy ? 2 : 1);
-        write_region(self, at, at->thin ? REGION_SLIVER : REGION_MERGED);
+        write_region(self, at, at->in_guard_band ? REGION_GUARD_BAND : REGION_MERGED);
         return SETTLED;
     }
     self->promising_halvings = self->ran_out ? at->cell_halvings + 3 : self->promising_halvings;
@@ -84,9 +87,9 @@ static verdict add_within_target(engine *self, path *at)
 
 static int emit_halves(engine *self, const path *at)
 {
-    const affine plane = bisector(at->region, (const affine *)self->problem.gauges);
-    return emit_between(self, at, &plane, -INFINITY, 0, at->thin) +
-           emit_between(self, at, &plane, 0, INFINITY, at->thin);
+    const affine plane = bisector(at->region, (const affine *)self->problem.principal_axes);
+    return emit_between(self, at, &plane, -INFINITY, 0, at->in_guard_band) +
+           emit_between(self, at, &plane, 0, INFINITY, at->in_guard_band);
 }
 
 /* Settle a region by an additive bound, or halve it, since smaller cells make that bound tighter and cheaper.
@@ -97,12 +100,12 @@ static bool add_or_halve(engine *self, path *at)
         if (next_outcome(self->task, at) < HALF) {
             return false;
         }
-    } else if (!at->thin &&
+    } else if (!at->in_guard_band &&
                (!self->task->may_add || at->phase == AT_START || at->phase == AT_END || at->patience-- > 0)) {
         return false;
     } else {
         const bool premature =
-            may_halve(at) && self->task->may_add && !at->thin && at->cell_halvings < self->promising_halvings;
+            may_halve(at) && self->task->may_add && !at->in_guard_band && at->cell_halvings < self->promising_halvings;
         const verdict outcome = premature ? TOO_LONG : add_within_target(self, at);
         if (outcome == SETTLED) {
             return true;
@@ -118,25 +121,25 @@ static bool add_or_halve(engine *self, path *at)
     return true;
 }
 
-/* In a sliver the same comparisons can go either way again and again, which only an additive bound can follow.
- * That was too high, so divide the sliver by the first comparison that divides it in earnest. */
-static void divide_sliver(engine *self, path *at)
+/* In a guard-band region the same comparisons can go either way again and again, which only an additive bound can
+ * follow. That was too high, so divide it by the first comparison that divides it in earnest. */
+static void divide_guard_band_region(engine *self, path *at)
 {
     static const int64_t unlimited[MAX_MEASURES] = {INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX, INT64_MAX};
     path whole = *at;
     const attempt trial = {at->region, unlimited, self->work + LAST_RESORT_BUDGET, true};
     const bool finished = add_up(self, &whole, &trial);
     int count = 0;
-    if (self->clear.seen) {
-        const split clear = self->clear;
-        count += emit_between(self, at, &clear.function, -clear.width, clear.width, true);
-        count += emit_between(self, at, &clear.function, -INFINITY, -clear.width, true);
-        count += emit_between(self, at, &clear.function, clear.width, INFINITY, true);
-    } else if ((self->undecided_cut || !finished) && at->halvings < HALVINGS_OF_A_SLIVER) {
+    if (self->clear_split.seen) {
+        const split clear_split = self->clear_split;
+        count += emit_between(self, at, &clear_split.function, -clear_split.width, clear_split.width, true);
+        count += emit_between(self, at, &clear_split.function, -INFINITY, -clear_split.width, true);
+        count += emit_between(self, at, &clear_split.function, clear_split.width, INFINITY, true);
+    } else if ((self->undecided_cut || !finished) && at->halvings < HALVINGS_IN_GUARD_BAND) {
         at->halvings++;
         count = emit_halves(self, at);
     } else if (finished) {
-        write_region(self, &whole, REGION_SLIVER);
+        write_region(self, &whole, REGION_GUARD_BAND);
         for (int i = 0; i < self->problem.n_measures; i++) {
             self->targets[i] = whole.cost[i] > self->targets[i] ? whole.cost[i] : self->targets[i];
         }

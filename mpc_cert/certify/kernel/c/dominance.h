@@ -6,10 +6,10 @@
 
 enum { QUICK_HALVINGS = 6, QUICK_DEPTH = 4 };
 
-static holding probe_region(engine *self, const polytope *region, const condition *conditions, int budget, int depth,
-                            double *point)
+static holding search_region(engine *self, const polytope *region, const condition *conditions, int budget, int depth,
+                             double *point)
 {
-    probe search = {&self->memory, &self->scratch, (const affine *)self->problem.gauges, budget};
+    point_search search = {&self->memory, &self->scratch, (const affine *)self->problem.principal_axes, budget};
     const holding verdict = can_hold(&search, region, conditions, depth);
     self->work += search.work;
     if (point != NULL && verdict == SOMEWHERE) {
@@ -27,7 +27,7 @@ static bool never_holds(engine *self, const polytope *region, const condition *w
     if (wanted->next == NULL && largest_at_vertices(region, &wanted->form) >= wanted->doubt) {
         return false;
     }
-    const holding verdict = probe_region(self, region, wanted, QUICK_HALVINGS, QUICK_DEPTH, NULL);
+    const holding verdict = search_region(self, region, wanted, QUICK_HALVINGS, QUICK_DEPTH, NULL);
     for (const condition *other = wanted->next; verdict == PERHAPS && other != NULL; other = other->next) {
         if (contradict(&self->scratch, region, wanted, other)) {
             return true;
@@ -44,8 +44,9 @@ static double cost_band(engine *self, path *at, const state *set)
     const kernel_problem *problem = &self->problem;
     double worth = set->start_worth;
     for (int k = 0; k < set->size; k++) {
-        const int row = set->multipliers[k].member / 2;
-        const double most = fabs(value_at(&set->forces[k], region->middle)) + swing_over(&set->forces[k], region->radius);
+        const int row = set->multipliers[k].signed_row / 2;
+        const double most =
+            fabs(value_at(&set->forces[k], region->middle)) + swing_over(&set->forces[k], region->radius);
         worth += smaller(most / problem->gain[row], on.force) * problem->size[row];
     }
     return problem->guard * (worth + on.distance * (on.distance + drift(problem) * on.force)) +
@@ -103,13 +104,13 @@ static void emit_with_condition(engine *self, const path *at, const condition *w
     condition *kept = TAKE(&self->memory, condition, 1);
     *kept = *wanted;
     next.conditions = kept;
-    add_mark(self, &next, NULL, &kept->form);
+    add_boundary(self, &next, NULL, &kept->form);
     affine above;
     double centre[DIM];
     centroid(at->region, centre);
     ceiling_of(&self->scratch, at->region, &kept->form, centre, &above);
     self->work += at->region->size * at->region->packs / 8;
-    if (narrow(self, &next, above, 0)) {
+    if (restrict_to(self, &next, above, 0)) {
         emit(self, &next);
     }
 }
@@ -146,7 +147,7 @@ static void split_by_dominance(engine *self, const state *set, double band, path
         live_conditions(self, region, onward->conditions);
     if (rough_range(region, &stops.form).low >= 0 && rough_range(region, &goes_on.form).low >= 0) {
         /* A tie within the guard. Following both outcomes would double the paths, and going on never costs less. */
-        onward->blurred = true;
+        onward->incumbent_uncertain = true;
         emit(self, onward);
         return;
     }
@@ -184,10 +185,10 @@ static void add_incumbent(engine *self, path *at, const state *set)
 {
     incumbent *made = TAKE(self->for_incumbents, incumbent, 1);
     *made = (incumbent){set->cost, at->band, at->drop, true, NULL};
-    if (at->first_doubt == NULL && !at->blurred) {
+    if (at->first_doubt == NULL && !at->incumbent_uncertain) {
         at->incumbents = made;
     } else {
-        made->held = lead_incumbents(self, at, made) && !at->blurred;
+        made->held = lead_incumbents(self, at, made) && !at->incumbent_uncertain;
     }
 }
 

@@ -8,7 +8,7 @@ static void refine(engine *self, const path *at)
     path again = *at->first_doubt;
     again.exact_dominance = true;
     again.region = at->region;
-    again.marks = at->marks;
+    again.boundaries = at->boundaries;
     again.cell_halvings = at->cell_halvings;
     again.parent_node = at->parent_node;
     again.first_path = at->first_path;
@@ -20,27 +20,27 @@ static void refine(engine *self, const path *at)
 /* Follow a path to its end or to its next split. */
 static void follow(engine *self, path at)
 {
-    at.parent_node = write_marks(self, at.marks, at.parent_node);
-    at.marks = NULL;
-    if (!at.lapped && add_or_halve(self, &at)) {
+    at.parent_node = write_boundaries(self, at.boundaries, at.parent_node);
+    at.boundaries = NULL;
+    if (!at.cycled && add_or_halve(self, &at)) {
         return;
     }
-    if (at.thin && !at.lapped) {
-        divide_sliver(self, &at);
+    if (at.in_guard_band && !at.cycled) {
+        divide_guard_band_region(self, &at);
         return;
     }
     while (at.phase != AT_END) {
-        if (at.marks != NULL && !is_replaying(&at)) {
-            at.parent_node = write_marks(self, at.marks, at.parent_node);
-            at.marks = NULL;
+        if (at.boundaries != NULL && !is_replaying(&at)) {
+            at.parent_node = write_boundaries(self, at.boundaries, at.parent_node);
+            at.boundaries = NULL;
         }
         int count = advance(self, &at);
-        if (self->faint.seen && !at.lapped) {
-            count = set_sliver_apart(self, &at, count);
+        if (self->doubtful_split.seen && !at.cycled) {
+            count = split_off_guard_band(self, &at, count);
         }
-        /* The end of the search's start counts as a split too: an additive bound does best on a cell that is still whole. */
+        /* The end of AT_START counts as a split too: an additive bound does best on a cell that is still whole. */
         const bool tested = at.phase == AT_START && count == 1 && top_of_stack(self)->phase == AT_COLD_START;
-        if (count != 1 || tested || (top_of_stack(self)->thin && !at.thin)) {
+        if (count != 1 || tested || (top_of_stack(self)->in_guard_band && !at.in_guard_band)) {
             record_split(self, &at, count, 0);
             return;
         }
@@ -76,12 +76,12 @@ static void walk(engine *self)
         const int64_t before = self->work;
         self->memory.at = at.top;
         /* Patience would not survive in an open path. */
-        if (spent > task->budget && !is_replaying(&at) && (at.thin || at.patience <= 0)) {
+        if (spent > task->budget && !is_replaying(&at) && (at.in_guard_band || at.patience <= 0)) {
             write_open(self, &at);
         } else {
             follow(self, at);
             spent += is_replaying(&at) ? 0 : self->work - before;
-            self->sliver_work += at.thin && !is_replaying(&at) ? self->work - before : 0;
+            self->guard_band_work += at.in_guard_band && !is_replaying(&at) ? self->work - before : 0;
         }
     }
     if (task->focus == NULL && self->paths_resumed != task->n_paths) {
@@ -136,7 +136,7 @@ const char *kernel_run(engine *self, const kernel_task *task, kernel_output *out
     self->task = task;
     self->adding = false;
     self->for_incumbents = &self->memory;
-    self->work = self->sliver_work = self->clips = 0;
+    self->work = self->guard_band_work = self->clips = 0;
     self->promising_halvings = task->promising_halvings;
     self->paths_resumed = 0;
     memcpy(self->targets, task->targets, sizeof(int64_t) * (size_t)self->problem.n_measures);
@@ -150,7 +150,7 @@ const char *kernel_run(engine *self, const kernel_task *task, kernel_output *out
         .n_open = LENGTH(&self->path_start, int32_t) - 1,
         .n_visits = LENGTH(&self->visits, uint64_t) / 2,
         .work = self->work,
-        .sliver_work = self->sliver_work,
+        .guard_band_work = self->guard_band_work,
         .promising_halvings = self->promising_halvings,
         .parent = (const int32_t *)self->parent.data,
         .kind = (const uint8_t *)self->kind.data,
@@ -178,17 +178,17 @@ const char *kernel_bands(engine *self, const kernel_iterate *now, const double *
         *coordinate(spot, 0, k) = point[k];
     }
     pad_and_measure(spot);
-    path at = {.region = spot, .set = {now->members, now->size, 0}, .past.force = now->past_force};
+    path at = {.region = spot, .set = {now->signed_rows, now->size, 0}, .past.force = now->past_force};
     for (int k = 0; k < now->size; k++) {
-        at.set.hash ^= hash_of(now->members[k]);
+        at.set.hash ^= hash_of(now->signed_rows[k]);
     }
     state *set = state_at(self, &at.set);
     const load on = load_on(self, &at, set);
     const entry *direction = now->entering != NOBODY ? entry_of(&self->algebra, set, now->entering) : NULL;
-    const double noise = direction ? fabs(now->pull) * self->problem.guard * direction->noisy_spread : 0;
+    const double noise = direction ? fabs(now->entering_multiplier) * self->problem.guard * direction->noisy_spread : 0;
     if (direction != NULL) {
         const slack row = slack_for(&self->algebra, set, now->entering / 2);
-        const double moved = sign_of(now->entering) * now->pull * direction->length * direction->length;
+        const double moved = sign_of(now->entering) * now->entering_multiplier * direction->length * direction->length;
         values[row.row] = value_at(&row.excess, point) - moved;
         bands[row.row] = band_of(self, &row, on) + 2 * noise * direction->length;
     }
@@ -200,8 +200,9 @@ const char *kernel_bands(engine *self, const kernel_iterate *now, const double *
     }
     for (int k = 0; k < now->size; k++) {
         const multiplier *each = &set->multipliers[k];
-        values[each->member / 2] = value_at(&each->value, point) - (direction ? now->pull * direction->weight[k] : 0);
-        bands[each->member / 2] = multiplier_band(self, each, on) + noise * each->leverage;
+        values[each->signed_row / 2] =
+            value_at(&each->value, point) - (direction ? now->entering_multiplier * direction->weight[k] : 0);
+        bands[each->signed_row / 2] = multiplier_band(self, each, on) + noise * each->leverage;
     }
     return NULL;
 }

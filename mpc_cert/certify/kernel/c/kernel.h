@@ -12,7 +12,7 @@ typedef struct {
     int32_t prunes_early, refines, notices_cycles;
     const double *basis;     /* n_free x n_x */
     const double *minimiser; /* n_x affine functions */
-    const int32_t *start_member;
+    const int32_t *start_row;
     const double *start_multiplier; /* affine */
     const int32_t *row_start, *row_column;
     const double *row_value;
@@ -26,13 +26,14 @@ typedef struct {
     int32_t exact_arithmetic; /* `guard` is then the kernel's own resolution, and regions do not overlap */
     double guard;
     double extra_guard; /* a share of the guard that is not magnified by the working set */
-    double sliver;      /* a region is a sliver when it is no wider than this many guard bands */
+    double band_widths; /* a guard-band region is no wider than this many bands */
     const double *size, *gain;
 
-    const double *gauges; /* DIM affine functions: the directions in which the problem changes, each by how much */
+    /* DIM affine functions: the directions in which the problem changes, each scaled by how much. */
+    const double *principal_axes;
 
-    const int32_t *first_price;
-    const int64_t *prices;
+    const int32_t *first_cost;
+    const int64_t *step_costs;
 } kernel_problem;
 
 typedef struct {
@@ -40,13 +41,13 @@ typedef struct {
     const double *planes; /* the cell */
     int32_t n_paths;
     const int32_t *path_start;
-    const uint16_t *paths;         /* each lists the outcome taken at every split, down to where work resumes */
-    int32_t exact_dominance;       /* follow both sides of a quadratic boundary */
-    int32_t may_add;               /* accept a region on a bound that adds up the subtrees still to come */
-    int32_t promising_halvings;    /* cells halved less often than this are too large to try that on */
-    const int64_t *targets;        /* for each measure, the count that is good enough */
-    const int64_t *sliver_targets; /* the same for slivers, if higher */
-    int64_t witness;               /* the most iterations seen, which sets the budget of an additive bound */
+    const uint16_t *paths;             /* each lists the outcome taken at every split, down to where work resumes */
+    int32_t exact_dominance;           /* follow both sides of a quadratic boundary */
+    int32_t may_add;                   /* accept a region on a bound that adds up the subtrees still to come */
+    int32_t promising_halvings;        /* cells halved less often than this are too large to try that on */
+    const int64_t *targets;            /* for each measure, the count that is good enough */
+    const int64_t *guard_band_targets; /* the same for guard-band regions, if higher */
+    int64_t witness;                   /* the most iterations seen, which sets the budget of an additive bound */
     int64_t budget;
     const volatile int32_t *abandoned; /* another thread may set this to end the task, which then fails */
     const double *focus;               /* if set, follow this point alone and list its nodes */
@@ -56,7 +57,7 @@ typedef struct {
 /* Trees, parents first. A parent of -1 - k stands for the end of the task's k-th path. The k-th node of a kind
  * owns the k-th entry of that kind's arrays. They stay valid until the engine's next call. */
 typedef struct {
-    int64_t n_nodes, n_planes, n_conditions, n_regions, n_open, n_visits, work, sliver_work;
+    int64_t n_nodes, n_planes, n_conditions, n_regions, n_open, n_visits, work, guard_band_work;
     int32_t promising_halvings; /* for the task that takes up the open paths */
     const int32_t *parent;
     const uint8_t *kind;
@@ -79,10 +80,10 @@ const char *kernel_run(engine *self, const kernel_task *task, kernel_output *out
 /* Where the solver stands: on a working set, perhaps part of the way to another limit. */
 typedef struct {
     int32_t size;
-    const uint16_t *members;
-    int32_t entering;  /* -1 at a scan */
-    double pull;       /* the entering limit's multiplier so far */
-    double past_force; /* the largest force on the way here */
+    const uint16_t *signed_rows;
+    int32_t entering;           /* -1 at a scan */
+    double entering_multiplier; /* the entering limit's multiplier so far */
+    double past_force;          /* the largest force on the way here */
 } kernel_iterate;
 
 /* At one point: for each row, its excess over its upper limit or, if it is in the set, its multiplier, and the band

@@ -5,7 +5,7 @@
 
 #include "advance.h"
 
-enum { CROWD = 256, CROWDING = 16 };       /* the fewest paths in a crowd: in all, and for each working set */
+enum { MERGE_THRESHOLD = 256, PATHS_PER_SET = 16 }; /* the fewest paths in a crowd: in all, and for each working set */
 enum { MODELS = 2 };                       /* how many of a piece's incumbents are tried as a bound on all the others */
 static const double WORTHWHILE_TRIM = 0.2; /* of a region's width; a smaller cut costs more than it saves */
 
@@ -51,12 +51,12 @@ static void take_worse(const engine *self, path *at, const path *other)
     at->past = heavier(at->past, other->past);
     at->stalled = at->stalled && other->stalled;
     at->unordered = at->unordered || other->unordered;
-    at->blurred = at->blurred || other->blurred;
+    at->incumbent_uncertain = at->incumbent_uncertain || other->incumbent_uncertain;
     at->first_doubt = at->first_doubt ? at->first_doubt : other->first_doubt;
 }
 
 /* Cut `merged` down to the values that a function takes on some twin, from above. */
-static void hem_in(engine *self, path *merged, const piece *twins, const affine *function)
+static void clip_to_twins(engine *self, path *merged, const piece *twins, const affine *function)
 {
     double most = -INFINITY;
     for (const piece *each = twins; each != NULL; each = each->next) {
@@ -81,7 +81,7 @@ static const polytope *critical_region(engine *self, const piece *twins, const p
     for (int k = 0; k < set->size; k++) {
         const affine negated = scaled(-1, &set->multipliers[k].value, 0);
         if (range_of(merged.region, &negated, NULL).high > 0) {
-            hem_in(self, &merged, twins, &negated);
+            clip_to_twins(self, &merged, twins, &negated);
         }
     }
     for (int i = 0; i < set->n_slacks; i++) {
@@ -90,7 +90,7 @@ static const polytope *critical_region(engine *self, const piece *twins, const p
         for (int side = 0; !held && side < (each->row < self->problem.n_ranges ? 2 : 1); side++) {
             const affine excess = excess_of(self, each, 2 * each->row + side, false);
             if (range_of(merged.region, &excess, NULL).high > self->problem.tolerance[each->row]) {
-                hem_in(self, &merged, twins, &excess);
+                clip_to_twins(self, &merged, twins, &excess);
             }
         }
     }
@@ -105,7 +105,7 @@ static void trim_to_twins(engine *self, path *merged, const piece *twins)
     for (const piece *each = twins; each != NULL; each = each->next) {
         widest = extent_of(each->at.region) > extent_of(widest->at.region) ? each : widest;
     }
-    for (const mark *side = widest->at.marks; side != NULL; side = side->next) {
+    for (const boundary *side = widest->at.boundaries; side != NULL; side = side->next) {
         const affine outward = scaled(-1, side->plane, 0);
         const interval range = range_of(merged->region, &outward, NULL);
         const double limit = range.high - WORTHWHILE_TRIM * (range.high - range.low);
@@ -116,7 +116,7 @@ static void trim_to_twins(engine *self, path *merged, const piece *twins)
             self->work += each->at.region->packs;
         }
         if (worthwhile) {
-            hem_in(self, merged, twins, &outward);
+            clip_to_twins(self, merged, twins, &outward);
         }
     }
 }
@@ -170,7 +170,7 @@ static void take_worst(engine *self, path *at, const piece *pieces)
         at->incumbents = pieces->at.incumbents;
         return;
     }
-    at->blurred = true;
+    at->incumbent_uncertain = true;
     const incumbent *model = widest->at.incumbents;
     for (int tried = 0; model != NULL && tried < MODELS; tried++, model = model->next) {
         const double lift = lift_over(self, model, pieces);
@@ -246,8 +246,8 @@ static void group_twins(engine *self, piece *paths, piece **groups)
 }
 
 /* Rows can enter in very many orders on the way to a few working sets. Merging those paths early costs tightness,
- * so it waits until there are many, and `crowding` of them for each working set. */
-static bool is_crowd(engine *self, const piece *paths, int crowding)
+ * so it waits until there are many, and `paths_per_set` of them for each working set. */
+static bool reaches_merge_threshold(engine *self, const piece *paths, int paths_per_set)
 {
     enum { WORDS = 256 };
     uint64_t seen[WORDS] = {0};
@@ -259,7 +259,7 @@ static bool is_crowd(engine *self, const piece *paths, int crowding)
         *word |= bit;
     }
     self->work += count;
-    return count >= CROWD && count / crowding >= distinct;
+    return count >= MERGE_THRESHOLD && count / paths_per_set >= distinct;
 }
 
 #endif

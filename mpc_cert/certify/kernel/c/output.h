@@ -14,12 +14,12 @@ static int32_t add_node(engine *self, int32_t parent, uint8_t kind)
     return (int32_t)LENGTH(&self->kind, uint8_t) - 1;
 }
 
-static int32_t write_marks(engine *self, const mark *newest, int32_t parent)
+static int32_t write_boundaries(engine *self, const boundary *newest, int32_t parent)
 {
     if (newest == NULL) {
         return parent;
     }
-    parent = write_marks(self, newest->next, parent);
+    parent = write_boundaries(self, newest->next, parent);
     if (newest->plane != NULL) {
         APPEND(&self->planes, affine, *newest->plane);
     } else {
@@ -41,7 +41,7 @@ static bool find_inner_point(engine *self, const path *at, double *point)
     if (conditions == NULL) {
         return true;
     }
-    holding verdict = probe_region(self, at->region, conditions, 0, 0, point);
+    holding verdict = search_region(self, at->region, conditions, 0, 0, point);
     if (verdict == PERHAPS && misses_target(self, at->cost)) {
         for (const condition *a = conditions; a != NULL; a = a->next) {
             for (const condition *b = a->next; b != NULL; b = b->next) {
@@ -51,7 +51,7 @@ static bool find_inner_point(engine *self, const path *at, double *point)
             }
         }
         for (int depth = 4, budget = 30; verdict == PERHAPS && budget <= DEEP_HALVINGS; depth *= 2, budget *= 5) {
-            verdict = probe_region(self, at->region, conditions, budget, depth, point);
+            verdict = search_region(self, at->region, conditions, budget, depth, point);
         }
     }
     return verdict != NOWHERE;
@@ -61,12 +61,12 @@ static void write_region(engine *self, const path *at, uint8_t flags)
 {
     double point[DIM];
     if (find_inner_point(self, at, point)) {
-        add_node(self, write_marks(self, at->marks, at->parent_node), NODE_REGION);
+        add_node(self, write_boundaries(self, at->boundaries, at->parent_node), NODE_REGION);
         memcpy(extend(&self->points, sizeof point), point, sizeof point);
         for (int i = 0; i < self->problem.n_measures; i++) {
             APPEND(&self->costs, int64_t, at->cost[i]);
         }
-        APPEND(&self->flags, uint8_t, flags | (at->incumbents || at->blurred ? REGION_FEASIBLE : 0));
+        APPEND(&self->flags, uint8_t, flags | (at->incumbents || at->incumbent_uncertain ? REGION_FEASIBLE : 0));
     }
 }
 
@@ -78,7 +78,7 @@ static void write_open(engine *self, const path *at)
         outcomes[each->depth - 1] = (uint16_t)each->outcome;
     }
     APPEND(&self->path_start, int32_t, (int32_t)LENGTH(&self->paths, uint16_t));
-    add_node(self, write_marks(self, at->marks, at->parent_node), NODE_OPEN);
+    add_node(self, write_boundaries(self, at->boundaries, at->parent_node), NODE_OPEN);
 }
 
 #endif

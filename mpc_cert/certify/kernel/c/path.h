@@ -4,7 +4,7 @@
 
 #include "algebra.h"
 
-enum { SMALL_TREE = 6 };    /* binaries */
+enum { SMALL_TREE = 6 }; /* binaries */
 enum { MAX_TIES = 3 };
 
 /* What the solver does next. */
@@ -22,7 +22,7 @@ typedef enum {
 } phase;
 
 typedef struct {
-    const uint16_t *members; /* in the solver's order, which prices depend on */
+    const uint16_t *signed_rows; /* in the solver's order, which the steps' costs depend on */
     int32_t size;
     uint64_t hash;
 } working_set;
@@ -52,11 +52,11 @@ typedef struct branching {
 } branching;
 
 /* The splits so far, newest first: a plane, a condition, or which outcome of a split was taken. */
-typedef struct mark {
-    const struct mark *next;
+typedef struct boundary {
+    const struct boundary *next;
     const affine *plane;
     const quadratic *form;
-} mark;
+} boundary;
 
 /* The working sets scanned so far, newest first. Where paths were merged, each one's past is an alternative. */
 typedef struct visit {
@@ -72,7 +72,7 @@ typedef struct choice {
 typedef struct path {
     const polytope *region;
     const condition *conditions;
-    const mark *marks; /* those not yet written to the tree */
+    const boundary *boundaries; /* those not yet written to the tree */
     phase phase;
     working_set set;
     uint64_t fixed[2]; /* masks of the binaries fixed to 0 and to 1 */
@@ -80,18 +80,18 @@ typedef struct path {
     int32_t entering;
     bool reversed; /* the entering limit is a fixed binary's, approached from its feasible side */
     bool may_hold;
-    bool pulled; /* some row has made way for it already */
+    bool part_way; /* some row has made way for it already */
     load load;
     load past; /* the largest on the way here: steps are added up, so its rounding stays in the iterate */
     int32_t node_steps, ties;
-    const visit *visited; /* the working sets that this relaxation has scanned */
-    bool lapped;          /* it came back to one of them, and is followed only to see that rounding caused that */
-    bool stalled;         /* it has paid for verifying the answer */
-    bool thin;            /* the region lies within the guard of some comparison */
-    bool unordered;       /* paths were merged, so the order of the working set is unknown */
-    bool blurred;         /* paths were merged, so the solver's incumbent may be better than any listed */
-    double band;          /* how far a cost on this path may be from the solver's */
-    double drop;          /* how far it may lie below an ancestor's */
+    const visit *visited;     /* the working sets that this relaxation has scanned */
+    bool cycled;              /* it came back to one of them, and is followed only to see that rounding caused that */
+    bool stalled;             /* it has paid for verifying the answer */
+    bool in_guard_band;       /* the region lies within the guard of some comparison */
+    bool unordered;           /* paths were merged, so the order of the working set is unknown */
+    bool incumbent_uncertain; /* paths were merged, so the solver's incumbent may be better than any listed */
+    double band;              /* how far a cost on this path may be from the solver's */
+    double drop;              /* how far it may lie below an ancestor's */
     const incumbent *incumbents;
     const branching *pending;
     search_state search;
@@ -107,7 +107,7 @@ typedef struct path {
     arena_mark top;
 } path;
 
-/* A comparison: `function` is within `width` of zero on a sliver. */
+/* A comparison: `function` is within `width` of zero on a guard-band region. */
 typedef struct {
     affine function;
     double width;
@@ -123,9 +123,9 @@ struct engine {
     arena *for_incumbents; /* in an additive bound they outlive the regions on which they were found */
     bool adding, ran_out;  /* an additive bound is under way, and has used up its work or its memory */
     buffer stack;          /* of paths */
-    int64_t work, sliver_work, clips, targets[MAX_MEASURES];
-    split faint; /* the first comparison that rounding alone decided for some outcome */
-    split clear; /* the first that divided a region in earnest */
+    int64_t work, guard_band_work, clips, targets[MAX_MEASURES];
+    split doubtful_split; /* the first comparison that rounding alone decided for some outcome */
+    split clear_split;    /* the first that divided a region in earnest */
     bool undecided_cut;
     int32_t promising_halvings, paths_resumed;
     const path *current; /* the path being advanced, as it was before */
@@ -134,7 +134,7 @@ struct engine {
 
 static inline void charge(engine *self, path *at, step_kind kind, int index)
 {
-    add_price(&self->problem, at->cost, price_of(&self->problem, kind, index));
+    add_cost(&self->problem, at->cost, step_cost(&self->problem, kind, index));
 }
 
 static bool exceeds(const engine *self, const int64_t *cost, const int64_t *limits)
@@ -158,7 +158,7 @@ static inline int height_of(const path *at)
 
 static inline state *state_at(engine *self, const working_set *set)
 {
-    return state_of(&self->algebra, set->members, set->size, set->hash);
+    return state_of(&self->algebra, set->signed_rows, set->size, set->hash);
 }
 
 static inline void emit(engine *self, const path *outcome)
@@ -178,11 +178,11 @@ static inline path pop(engine *self)
     return *(path *)(self->stack.data + self->stack.used);
 }
 
-static void add_mark(engine *self, path *at, const affine *plane, const quadratic *form)
+static void add_boundary(engine *self, path *at, const affine *plane, const quadratic *form)
 {
-    mark *made = TAKE(&self->memory, mark, 1);
-    *made = (mark){at->marks, plane, form};
-    at->marks = made;
+    boundary *made = TAKE(&self->memory, boundary, 1);
+    *made = (boundary){at->boundaries, plane, form};
+    at->boundaries = made;
 }
 
 static const polytope *clipped(engine *self, const polytope *region, const double *values)
@@ -197,33 +197,33 @@ static void cut_region(engine *self, path *at, const affine *function, const dou
 {
     affine *plane = TAKE(&self->memory, affine, 1);
     *plane = scaled(1 / magnitude(function), function, 0);
-    add_mark(self, at, plane, NULL);
+    add_boundary(self, at, plane, NULL);
     at->region = clipped(self, at->region, values);
 }
 
-/* An outcome that rounding alone may bring about lives on a sliver. But if the comparison is a tie for all
+/* An outcome that rounding alone may bring about lives on a guard-band region. But if the comparison is a tie for all
  * parameters, the region is as large as ever, and in a small tree a few of those are better followed one by one. */
-static void note_faint(engine *self, path *at, const affine *function, double width)
+static void note_doubtful(engine *self, path *at, const affine *function, double width)
 {
     const path *from = self->current;
     const bool affordable = from->ties < MAX_TIES && self->problem.n_binaries <= SMALL_TREE;
-    if (!from->thin && affordable && magnitude(function) < 2 * width) {
+    if (!from->in_guard_band && affordable && magnitude(function) < 2 * width) {
         at->ties = from->ties + 1;
         return;
     }
-    at->thin = true;
-    if (at->region == from->region && !self->faint.seen) {
-        self->faint = (split){*function, width, true};
+    at->in_guard_band = true;
+    if (at->region == from->region && !self->doubtful_split.seen) {
+        self->doubtful_split = (split){*function, width, true};
     }
 }
 
 /* Keep the parameters for which `function` may come out positive, when rounding moves it by up to `band`.
  * False if there are none. */
-static bool narrow(engine *self, path *at, affine function, double band)
+static bool restrict_to(engine *self, path *at, affine function, double band)
 {
-    band = at->lapped ? 0 : band;
+    band = at->cycled ? 0 : band;
     const bool exact = self->problem.exact_arithmetic;
-    const double shift = exact ? 0 : band, width = exact ? band : self->problem.sliver * band;
+    const double shift = exact ? 0 : band, width = exact ? band : self->problem.band_widths * band;
     const affine widened = scaled(1, &function, ++self->clips == self->task->failing_clip ? NAN : shift);
     if (!isfinite(magnitude(&widened) + band)) {
         fail("a comparison in the certifier is not a finite number");
@@ -235,11 +235,11 @@ static bool narrow(engine *self, path *at, affine function, double band)
     const bool whole = low >= -band, some = whole || high >= (exact ? band : -band);
     self->work += at->region->packs;
     if (some && low < band && high < width) {
-        note_faint(self, at, &function, width);
-    } else if (low < -2 * width && high > 2 * width && !self->clear.seen) {
-        self->clear = (split){function, width, true};
+        note_doubtful(self, at, &function, width);
+    } else if (low < -2 * width && high > 2 * width && !self->clear_split.seen) {
+        self->clear_split = (split){function, width, true};
     }
-    /* Trimming a sliver would gain nothing, and would hide that its outcomes share one region. */
+    /* Trimming a guard-band region would gain nothing, and would hide that its outcomes share one region. */
     if (some && !whole && (exact || low < -2 * width || high > 2 * width)) {
         cut_region(self, at, &widened, (const double *)values);
     }
@@ -289,7 +289,7 @@ static inline double band_of(const engine *self, const slack *row, load on)
 static inline double multiplier_band(const engine *self, const multiplier *each, load on)
 {
     const kernel_problem *problem = &self->problem;
-    const int row = each->member / 2;
+    const int row = each->signed_row / 2;
     const double force = on.force + on.distance * (1 + drift(problem) * each->leverage * problem->gain[row]);
     return problem->guard * (each->fixed_noise + each->leverage * force) + problem->extra_guard * problem->size[row];
 }

@@ -165,15 +165,15 @@ static bool find_point(const polytope *shape, const condition *conditions, const
 }
 
 /* The plane that halves a polytope in the direction along which the problem changes most. */
-static affine bisector(const polytope *shape, const affine *gauges)
+static affine bisector(const polytope *shape, const affine *principal_axes)
 {
-    affine plane = gauges[0];
+    affine plane = principal_axes[0];
     double widest = -1;
     for (int k = 0; k < DIM; k++) {
-        const interval range = range_of(shape, &gauges[k], NULL);
+        const interval range = range_of(shape, &principal_axes[k], NULL);
         if (range.high - range.low > widest) {
             widest = range.high - range.low;
-            plane = scaled(1, &gauges[k], -(range.high + range.low) / 2);
+            plane = scaled(1, &principal_axes[k], -(range.high + range.low) / 2);
         }
     }
     return plane;
@@ -181,14 +181,14 @@ static affine bisector(const polytope *shape, const affine *gauges)
 
 typedef struct {
     arena *memory, *scratch;
-    const affine *gauges;
+    const affine *principal_axes;
     int budget; /* how many more times a polytope may be halved */
     int64_t work;
     double point[DIM];
-} probe;
+} point_search;
 
 /* Whether the conditions hold together anywhere in the polytope. Only NOWHERE is relied on. */
-static holding can_hold(probe *self, const polytope *shape, const condition *conditions, int depth)
+static holding can_hold(point_search *self, const polytope *shape, const condition *conditions, int depth)
 {
     const arena_mark mark = self->memory->at;
     double centre[DIM];
@@ -211,7 +211,7 @@ static holding can_hold(probe *self, const polytope *shape, const condition *con
     if (shape != NULL && depth > 0 && self->budget > 0) {
         self->budget--;
         verdict = NOWHERE;
-        affine plane = bisector(shape, self->gauges);
+        affine plane = bisector(shape, self->principal_axes);
         for (int side = 0; side < 2 && verdict != SOMEWHERE; side++, plane = scaled(-1, &plane, 0)) {
             const polytope *half = intersect(self->memory, self->scratch, shape, &plane, 0);
             const holding found = half == NULL ? NOWHERE : can_hold(self, half, conditions, depth - 1);

@@ -2,12 +2,12 @@
 #ifndef RELAXATION_H
 #define RELAXATION_H
 
-#include "contest.h"
+#include "argmax_split.h"
 #include "dominance.h"
 
 enum { NOBODY = -1, REVERSED = 1 << 16 };
 
-static uint64_t spread_bits(uint64_t bits)
+static uint64_t interleave_zeros(uint64_t bits)
 {
     bits &= ((uint64_t)1 << MPC_LITERAL_BINARIES) - 1;
     bits = (bits | bits << 16) & 0x0000FFFF0000FFFFu;
@@ -28,13 +28,13 @@ static void begin_node(engine *self, path *at)
     }
 }
 
-static void begin_entry(path *at, int member, bool reversed, bool may_hold)
+static void begin_entry(path *at, int signed_row, bool reversed, bool may_hold)
 {
     at->phase = AT_STEP;
-    at->entering = member;
+    at->entering = signed_row;
     at->reversed = reversed;
     at->may_hold = may_hold;
-    at->pulled = false;
+    at->part_way = false;
 }
 
 static void begin_fixing(path *at, int binary)
@@ -46,21 +46,22 @@ static void begin_cold_start(engine *self, path *at)
 {
     charge(self, at, STEP_ITERATION, 0);
     charge(self, at, STEP_COLD_START, 0);
-    uint16_t *members = TAKE(&self->memory, uint16_t, self->problem.n_start + 1);
-    at->set = (working_set){members, self->problem.n_start, 0};
+    uint16_t *signed_rows = TAKE(&self->memory, uint16_t, self->problem.n_start + 1);
+    at->set = (working_set){signed_rows, self->problem.n_start, 0};
     for (int k = 0; k < at->set.size; k++) {
-        members[k] = (uint16_t)self->problem.start_member[k];
-        at->set.hash ^= hash_of(members[k]);
+        signed_rows[k] = (uint16_t)self->problem.start_row[k];
+        at->set.hash ^= hash_of(signed_rows[k]);
     }
     at->past = (load){0};
     at->phase = AT_COLD_START;
     at->cursor = 0;
 }
 
-static affine excess_of(const engine *self, const slack *row, int member, bool reversed)
+static affine excess_of(const engine *self, const slack *row, int signed_row, bool reversed)
 {
     const double sign = reversed ? -1 : 1;
-    return scaled(sign * sign_of(member), &row->excess, member & 1 ? -sign * self->problem.width[member / 2] : 0);
+    return scaled(sign * sign_of(signed_row), &row->excess,
+                  signed_row & 1 ? -sign * self->problem.width[signed_row / 2] : 0);
 }
 
 /* Emit the part where a binary lies beyond its value and enters by its own limit. False if nothing else is left. */
@@ -68,15 +69,15 @@ static bool split_off_beyond(engine *self, path *at, int binary)
 {
     state *set = state_at(self, &at->set);
     const slack row = slack_for(&self->algebra, set, binary);
-    const int member = 2 * binary + (value_of(at, binary) == 0);
-    const affine excess = excess_of(self, &row, member, false);
+    const int signed_row = 2 * binary + (value_of(at, binary) == 0);
+    const affine excess = excess_of(self, &row, signed_row, false);
     const double band = band_of(self, &row, load_on(self, at, set)), tolerance = self->problem.tolerance[binary];
     path beyond = *at;
-    if (narrow(self, &beyond, scaled(1, &excess, -tolerance), band)) {
-        begin_entry(&beyond, member, false, true);
+    if (restrict_to(self, &beyond, scaled(1, &excess, -tolerance), band)) {
+        begin_entry(&beyond, signed_row, false, true);
         emit(self, &beyond);
     }
-    return narrow(self, at, scaled(-1, &excess, tolerance), band);
+    return restrict_to(self, at, scaled(-1, &excess, tolerance), band);
 }
 
 static void continue_cold_start(engine *self, path *at)
@@ -132,7 +133,7 @@ static certainty stops_on_return(engine *self, path *at)
     if (earlier == NULL || earlier->alternative != NULL) {
         return in_any_past(self, earlier, at->set.hash, memory) ? MAYBE : NEVER;
     }
-    at->lapped = at->lapped || memory <= 0;
+    at->cycled = at->cycled || memory <= 0;
     return memory > 0 ? SURELY : NEVER;
 }
 
@@ -174,9 +175,9 @@ static void scan(engine *self, path *at)
     const load on = load_on(self, at, set);
     const slack *slacks;
     const int n_slacks = slacks_at_risk(self, set, on, &slacks);
-    contender *field = TAKE(&self->scratch, contender, 2 * n_slacks + 1);
+    candidate *candidates = TAKE(&self->scratch, candidate, 2 * n_slacks + 1);
     int count = 0;
-    add_price(problem, at->cost, set->scan_cost);
+    add_cost(problem, at->cost, set->scan_cost);
     const certainty stops = stops_on_return(self, at);
     if (stops != NEVER) {
         emit_stalled(self, at, AT_SOLVED);
@@ -184,7 +185,7 @@ static void scan(engine *self, path *at)
     if (stops == SURELY) {
         return;
     }
-    field[count++] = (contender){.tag = NOBODY};
+    candidates[count++] = (candidate){.tag = NOBODY};
     for (int i = 0; i < n_slacks; i++) {
         const slack *each = &slacks[i];
         if (i < problem->n_binaries && holds_row(set, i)) {
@@ -197,24 +198,24 @@ static void scan(engine *self, path *at)
         for (int side = 0; side < 2; side++) {
             /* Fixing a binary moves one of its limits onto the other. */
             const bool reversed = fixed == side;
-            const int member = 2 * row + (side ^ reversed);
-            const double beyond = member & 1 ? -middle - width : middle;
+            const int signed_row = 2 * row + (side ^ reversed);
+            const double beyond = signed_row & 1 ? -middle - width : middle;
             if ((reversed ? -beyond : beyond) + reach >= 0) {
-                const affine excess = excess_of(self, each, member, reversed);
-                field[count++] =
-                    (contender){scaled(1, &excess, -problem->tolerance[row]), band, member | reversed * REVERSED};
+                const affine excess = excess_of(self, each, signed_row, reversed);
+                candidates[count++] =
+                    (candidate){scaled(1, &excess, -problem->tolerance[row]), band, signed_row | reversed * REVERSED};
             }
         }
     }
     self->work += n_slacks / 2;
-    count = thin_out(self, region, field, count);
+    count = drop_dominated(self, region, candidates, count);
     for (int i = count - 1; i >= 0; i--) {
         path next = *at;
-        if (narrow_to_winner(self, &next, field, count, i)) {
-            if (field[i].tag == NOBODY) {
+        if (restrict_to_argmax(self, &next, candidates, count, i)) {
+            if (candidates[i].tag == NOBODY) {
                 next.phase = AT_SOLVED;
             } else {
-                begin_entry(&next, field[i].tag % REVERSED, field[i].tag >= REVERSED, false);
+                begin_entry(&next, candidates[i].tag % REVERSED, candidates[i].tag >= REVERSED, false);
             }
             emit(self, &next);
         }
@@ -225,40 +226,40 @@ static void charge_removal(engine *self, path *at, int position)
 {
     const kernel_problem *problem = &self->problem;
     const int first = at->unordered ? 0 : position, last = at->unordered ? at->set.size - 1 : position;
-    const int64_t *prices = price_of(problem, STEP_REMOVE, at->set.size * (problem->n_free + 1));
+    const int64_t *step_costs = step_cost(problem, STEP_REMOVE, at->set.size * (problem->n_free + 1));
     for (int i = 0; i < problem->n_measures; i++) {
         int64_t most = 0;
         for (int k = first; k <= last; k++) {
-            most = prices[k * problem->n_measures + i] > most ? prices[k * problem->n_measures + i] : most;
+            most = step_costs[k * problem->n_measures + i] > most ? step_costs[k * problem->n_measures + i] : most;
         }
         at->cost[i] += most;
     }
 }
 
-static void remove_member(engine *self, path *at, int member)
+static void remove_from_working_set(engine *self, path *at, int signed_row)
 {
-    uint16_t *members = TAKE(&self->memory, uint16_t, at->set.size);
+    uint16_t *signed_rows = TAKE(&self->memory, uint16_t, at->set.size);
     int size = 0;
     for (int k = 0; k < at->set.size; k++) {
-        if (at->set.members[k] == member) {
+        if (at->set.signed_rows[k] == signed_row) {
             charge_removal(self, at, k);
         } else {
-            members[size++] = at->set.members[k];
+            signed_rows[size++] = at->set.signed_rows[k];
         }
     }
-    at->set = (working_set){members, size, at->set.hash ^ hash_of(member)};
+    at->set = (working_set){signed_rows, size, at->set.hash ^ hash_of(signed_row)};
     /* The tie rule lets a multiplier fall below zero, and releasing such a row gives back a little of the cost. */
-    at->drop += self->problem.tie_break[member / 2] * self->problem.tie_break[member / 2] / 2;
+    at->drop += self->problem.tie_break[signed_row / 2] * self->problem.tie_break[signed_row / 2] / 2;
 }
 
-static void append_member(engine *self, path *at)
+static void add_to_working_set(engine *self, path *at)
 {
-    uint16_t *members = TAKE(&self->memory, uint16_t, at->set.size + 1);
+    uint16_t *signed_rows = TAKE(&self->memory, uint16_t, at->set.size + 1);
     for (int k = 0; k < at->set.size; k++) {
-        members[k] = at->set.members[k];
+        signed_rows[k] = at->set.signed_rows[k];
     }
-    members[at->set.size] = (uint16_t)at->entering;
-    at->set = (working_set){members, at->set.size + 1, at->set.hash ^ hash_of(at->entering)};
+    signed_rows[at->set.size] = (uint16_t)at->entering;
+    at->set = (working_set){signed_rows, at->set.size + 1, at->set.hash ^ hash_of(at->entering)};
 }
 
 /* Which side of a threshold the solver finds a number that does not depend on the parameters. */
@@ -266,13 +267,13 @@ typedef enum { BELOW, EITHER, ABOVE } side;
 
 static side compare(const engine *self, const path *at, double value, double threshold, double noise)
 {
-    const double band = self->problem.exact_arithmetic || at->lapped ? 0 : smaller(noise, 0.75 * threshold);
+    const double band = self->problem.exact_arithmetic || at->cycled ? 0 : smaller(noise, 0.75 * threshold);
     return value > threshold + band ? ABOVE : value > threshold - band ? EITHER : BELOW;
 }
 
 static bool is_locked(const engine *self, const path *at, int row)
 {
-    const uint64_t literals = spread_bits(at->fixed[0]) | spread_bits(at->fixed[1]) << 1;
+    const uint64_t literals = interleave_zeros(at->fixed[0]) | interleave_zeros(at->fixed[1]) << 1;
     const bool fixed = row < self->problem.n_binaries && value_of(at, row) != MPC_UNFIXED;
     return fixed || (self->problem.lock[row] & ~literals) == 0;
 }
@@ -286,19 +287,19 @@ static void charge_leverages(engine *self, path *at, const state *set, const ent
         const double weight = at->reversed ? -direction->weight[k] : direction->weight[k];
         const double doubt = problem->guard * direction->noisy_spread * each->leverage;
         if (weight + doubt > problem->zero_pivot * direction->spread &&
-            weight - doubt < problem->sure_pivot * direction->spread && !is_locked(self, at, each->member / 2)) {
+            weight - doubt < problem->sure_pivot * direction->spread && !is_locked(self, at, each->signed_row / 2)) {
             const double band = multiplier_band(self, each, load_on(self, at, set));
             const double lowest = range_of(at->region, &each->value, NULL).low - band;
-            if (!(lowest + problem->tie_break[each->member / 2] > (weight + doubt) * reach)) {
+            if (!(lowest + problem->tie_break[each->signed_row / 2] > (weight + doubt) * reach)) {
                 charge(self, at, STEP_LEVERAGE, set->size);
             }
         }
     }
 }
 
-/* The contenders of the ratio test. A score is minus the entering multiplier at which the step would end. */
+/* The candidates of the ratio test. A score is minus the entering multiplier at which the step would end. */
 static int list_step_lengths(engine *self, path *at, const state *set, const entry *direction, side independent,
-                             const slack *row, contender *field)
+                             const slack *row, candidate *candidates)
 {
     const kernel_problem *problem = &self->problem;
     const double noise = problem->guard * direction->noisy_spread;
@@ -309,73 +310,78 @@ static int list_step_lengths(engine *self, path *at, const state *set, const ent
         const double curvature = direction->length * direction->length;
         const affine excess = excess_of(self, row, at->entering, at->reversed);
         relative[count] = 2 * noise / direction->length;
-        field[count++] = (contender){scaled(-1 / curvature, &excess, 0), band_of(self, row, on) / curvature, NOBODY,
-                                     independent == EITHER};
+        candidates[count++] = (candidate){scaled(-1 / curvature, &excess, 0), band_of(self, row, on) / curvature,
+                                          NOBODY, independent == EITHER};
     }
     double reach = INFINITY;
     if (independent == ABOVE && relative[0] < 0.5) {
-        reach = 2 * larger(field[0].band - range_of(at->region, &field[0].score, NULL).low, 0);
+        reach = 2 * larger(candidates[0].band - range_of(at->region, &candidates[0].score, NULL).low, 0);
     }
     charge_leverages(self, at, set, direction, reach);
     for (int k = 0; k < set->size; k++) {
         const multiplier *each = &set->multipliers[k];
-        const int index = each->member / 2;
+        const int index = each->signed_row / 2;
         const double weight = at->reversed ? -direction->weight[k] : direction->weight[k];
         const double least = smaller(problem->zero_pivot * larger(each->leverage, 1), problem->sure_pivot);
         const double doubt = noise * each->leverage;
         const side blocks = compare(self, at, weight, least * direction->spread, doubt);
         if (blocks != BELOW && !is_locked(self, at, index)) {
             relative[count] = doubt / weight;
-            field[count++] = (contender){scaled(-1 / weight, &each->value, -problem->tie_break[index] / weight),
-                                         multiplier_band(self, each, on) / weight, each->member, blocks == EITHER};
+            candidates[count++] =
+                (candidate){scaled(-1 / weight, &each->value, -problem->tie_break[index] / weight),
+                            multiplier_band(self, each, on) / weight, each->signed_row, blocks == EITHER};
         }
     }
-    /* The direction's own rounding counts in proportion to the step, which ends at the first sure contender. */
+    /* The direction's own rounding counts in proportion to the step, which ends at the first sure candidate. */
     double longest = INFINITY;
     for (int i = 0; i < count; i++) {
-        field[i].range = range_of(at->region, &field[i].score, NULL);
-        longest = field[i].optional ? longest : smaller(longest, larger(-field[i].range.low, field[i].range.high));
+        candidates[i].range = range_of(at->region, &candidates[i].score, NULL);
+        longest = candidates[i].optional ? longest
+                                         : smaller(longest, larger(-candidates[i].range.low, candidates[i].range.high));
     }
     for (int i = 0; i < count; i++) {
-        field[i].band += relative[i] * smaller(longest, larger(-field[i].range.low, field[i].range.high));
+        candidates[i].band +=
+            relative[i] * smaller(longest, larger(-candidates[i].range.low, candidates[i].range.high));
     }
     return count;
 }
 
-/* The forces once the entering limit's multiplier has reached `pull`. Returns how many there are. */
+/* The forces once the entering limit's multiplier has reached `entering_multiplier`. Returns how many there are. */
 static int forces_part_way(const engine *self, const path *at, const state *set, const entry *direction,
-                           const affine *pull, affine *forces)
+                           const affine *entering_multiplier, affine *forces)
 {
     const double *gain = self->problem.gain, sign = at->reversed ? -1 : 1;
     memcpy(forces, set->forces, sizeof(affine) * (size_t)set->n_forces);
     for (int k = 0; k < set->size; k++) {
-        forces[k] = combine(1, &forces[k], -sign * direction->weight[k] * gain[set->multipliers[k].member / 2], pull);
+        forces[k] = combine(1, &forces[k], -sign * direction->weight[k] * gain[set->multipliers[k].signed_row / 2],
+                            entering_multiplier);
     }
-    forces[set->n_forces] = scaled(gain[at->entering / 2], pull, 0);
+    forces[set->n_forces] = scaled(gain[at->entering / 2], entering_multiplier, 0);
     return set->n_forces + 1;
 }
 
-/* A step ends where a member's multiplier is zero. That is backward if the tie rule had let it fall below. If the
+/* A step ends where a working row's multiplier is zero. That is backward if the tie rule had let it fall below. If the
  * entering row counts as dependent, x does not move along the little that is left of it. */
 static void note_breakpoint(engine *self, path *at, const state *set, const entry *direction, side independent,
-                            int member)
+                            int signed_row)
 {
     const kernel_problem *problem = &self->problem;
     int k = 0;
-    while (set->multipliers[k].member != member) {
+    while (set->multipliers[k].signed_row != signed_row) {
         k++;
     }
-    const affine pull = scaled((at->reversed ? -1 : 1) / direction->weight[k], &set->multipliers[k].value, 0);
-    const interval pulls = range_of(at->region, &pull, NULL);
+    const affine entering_multiplier =
+        scaled((at->reversed ? -1 : 1) / direction->weight[k], &set->multipliers[k].value, 0);
+    const interval multipliers = range_of(at->region, &entering_multiplier, NULL);
     affine *forces = TAKE(&self->scratch, affine, set->n_forces + 1);
-    const int count = forces_part_way(self, at, set, direction, &pull, forces), row = at->entering / 2;
+    const int count = forces_part_way(self, at, set, direction, &entering_multiplier, forces), row = at->entering / 2;
     if (independent != ABOVE) {
-        forces[count - 1] = scaled(problem->gain[row] + direction->length / problem->guard, &pull, 0);
+        forces[count - 1] = scaled(problem->gain[row] + direction->length / problem->guard, &entering_multiplier, 0);
     }
     at->past.force = larger(at->past.force, largest_force(self, at->region, forces, count));
-    at->past.distance = larger(at->past.distance, -pulls.low * direction->length);
-    at->band = larger(at->band, problem->guard * larger(pulls.high, -pulls.low) * problem->size[row]);
-    at->pulled = true;
+    at->past.distance = larger(at->past.distance, -multipliers.low * direction->length);
+    at->band = larger(at->band, problem->guard * larger(multipliers.high, -multipliers.low) * problem->size[row]);
+    at->part_way = true;
 }
 
 /* No row can make way. The relaxation is infeasible, or it stalls if the excess may be rounding. Part of the way to
@@ -389,16 +395,16 @@ static void emit_conflict(engine *self, const path *at, const state *set, const 
     for (int k = 0; k < set->size; k++) {
         const multiplier *each = &set->multipliers[k];
         const double noise = problem->exact_arithmetic ? 0 : problem->guard * direction->noisy_spread * each->leverage;
-        rounding += (fabs(direction->weight[k]) + noise) * problem->rounding[each->member / 2];
+        rounding += (fabs(direction->weight[k]) + noise) * problem->rounding[each->signed_row / 2];
     }
     charge(self, &closed, STEP_CONFLICT, set->size);
     /* The solver has just seen this very excess above the row's tolerance, unless it has moved since. */
-    if (at->pulled || rounding + problem->rounding[row->row] > problem->tolerance[row->row]) {
+    if (at->part_way || rounding + problem->rounding[row->row] > problem->tolerance[row->row]) {
         path stalled = closed;
         const affine excess = excess_of(self, row, at->entering, at->reversed);
         const double band = band_of(self, row, load_on(self, &stalled, set));
-        if (narrow(self, &stalled, scaled(-1, &excess, rounding), band)) {
-            emit_stalled(self, &stalled, at->pulled ? AT_CLOSED : is_binary ? after_entry(at) : AT_SOLVED);
+        if (restrict_to(self, &stalled, scaled(-1, &excess, rounding), band)) {
+            emit_stalled(self, &stalled, at->part_way ? AT_CLOSED : is_binary ? after_entry(at) : AT_SOLVED);
         }
     }
     closed.phase = AT_CLOSED;
@@ -421,10 +427,10 @@ static void step(engine *self, path *at)
     if (++at->node_steps > longest_relaxation(problem)) {
         fail("the solver could cycle on this problem" REMEDY);
     }
-    if (at->cursor == NOBODY || at->pulled) {
+    if (at->cursor == NOBODY || at->part_way) {
         charge(self, at, STEP_ITERATION, 0);
     }
-    if (!at->pulled) {
+    if (!at->part_way) {
         /* Without starting rows the distance is the cost, which only rises. */
         const load on = load_on(self, at, set);
         at->past = (load){problem->n_start > 0 ? on.distance : at->past.distance, on.force, 0};
@@ -437,37 +443,37 @@ static void step(engine *self, path *at)
         const double band = band_of(self, &row, load_on(self, at, set)), tolerance = problem->tolerance[row.row];
         path holding = *at;
         holding.phase = after_entry(at);
-        if (narrow(self, &holding, scaled(-1, &excess, tolerance), band)) {
+        if (restrict_to(self, &holding, scaled(-1, &excess, tolerance), band)) {
             charge_leverages(self, &holding, set, direction, INFINITY); /* the ratio test comes first all the same */
             emit(self, &holding);
         }
-        if (independent == BELOW && !narrow(self, at, scaled(1, &excess, -tolerance), band)) {
+        if (independent == BELOW && !restrict_to(self, at, scaled(1, &excess, -tolerance), band)) {
             return;
         }
     }
     const bool is_binary = at->may_hold;
     at->may_hold = false;
 
-    contender *field = TAKE(&self->scratch, contender, set->size + 1);
-    int count = list_step_lengths(self, at, set, direction, independent, &row, field);
+    candidate *candidates = TAKE(&self->scratch, candidate, set->size + 1);
+    int count = list_step_lengths(self, at, set, direction, independent, &row, candidates);
     bool may_be_infeasible = true;
     for (int i = 0; i < count; i++) {
-        may_be_infeasible = may_be_infeasible && field[i].optional;
+        may_be_infeasible = may_be_infeasible && candidates[i].optional;
     }
     if (may_be_infeasible) {
         emit_conflict(self, at, set, direction, &row, is_binary);
     }
     charge(self, at, STEP_MOVE, set->size);
-    count = thin_out(self, at->region, field, count);
+    count = drop_dominated(self, at->region, candidates, count);
     for (int i = count - 1; i >= 0; i--) {
         path next = *at;
-        if (narrow_to_winner(self, &next, field, count, i)) {
-            if (field[i].tag == NOBODY) {
-                append_member(self, &next);
+        if (restrict_to_argmax(self, &next, candidates, count, i)) {
+            if (candidates[i].tag == NOBODY) {
+                add_to_working_set(self, &next);
                 next.phase = AT_APPEND;
             } else {
-                note_breakpoint(self, &next, set, direction, independent, field[i].tag);
-                remove_member(self, &next, field[i].tag);
+                note_breakpoint(self, &next, set, direction, independent, candidates[i].tag);
+                remove_from_working_set(self, &next, candidates[i].tag);
             }
             emit(self, &next);
         }
@@ -481,7 +487,7 @@ static void finish_entry(engine *self, path *at)
     cut.phase = AT_CLOSED;
     charge(self, at, STEP_APPEND, at->set.size - 1);
     at->phase = after_entry(at);
-    if (self->problem.prunes_early && at->incumbents != NULL && !at->lapped) {
+    if (self->problem.prunes_early && at->incumbents != NULL && !at->cycled) {
         const state *set = state_at(self, &at->set);
         split_by_dominance(self, set, larger(at->band, cost_band(self, at, set)), &cut, at);
     } else {

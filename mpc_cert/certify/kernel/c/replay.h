@@ -25,7 +25,7 @@ static bool follow_task(engine *self, path *at)
     const bool wanted = first < at->end_path;
     at->first_path = first;
     at->end_path = end;
-    at->marks = NULL;
+    at->boundaries = NULL;
     if (wanted && task->path_start[first + 1] - task->path_start[first] == depth) {
         at->parent_node = -1 - first;
         at->end_path = first;
@@ -36,7 +36,7 @@ static bool follow_task(engine *self, path *at)
 
 static bool holds_focus(const double *focus, const path *at)
 {
-    for (const mark *each = at->marks; each != NULL; each = each->next) {
+    for (const boundary *each = at->boundaries; each != NULL; each = each->next) {
         if ((each->plane ? value_at(each->plane, focus) : form_at(each->form, focus)) < 0) {
             return false;
         }

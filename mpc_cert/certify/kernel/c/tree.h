@@ -9,7 +9,7 @@
 #define REGION_FEASIBLE 1
 #define REGION_EXACT 2
 #define REGION_MERGED 4
-#define REGION_SLIVER 8
+#define REGION_GUARD_BAND 8
 
 /* Number a forest in preorder. Parents must come before their children, and a root's parent is negative. */
 void tree_preorder(int64_t count, const int32_t *parent, int32_t *position, int32_t *size, int32_t *next_free);

@@ -28,7 +28,8 @@ static void start_search(engine *self, path *at)
         path *next = &outcomes[positive];
         do {
             apply_verdict(self, next, positive);
-        } while (next->phase == AT_START && next->cursor < problem->search.n_tests && problem->search.test_repeats[next->cursor]);
+        } while (next->phase == AT_START && next->cursor < problem->search.n_tests &&
+                 problem->search.test_repeats[next->cursor]);
     }
     if (outcomes[0].phase == outcomes[1].phase && memcmp(outcomes[0].fixed, outcomes[1].fixed, sizeof at->fixed) == 0) {
         emit(self, &outcomes[0]);
@@ -37,7 +38,7 @@ static void start_search(engine *self, path *at)
     const affine *function = &((const affine *)problem->search.test)[at->cursor];
     const double band = (problem->guard + problem->extra_guard) * problem->search.test_size[at->cursor];
     for (int positive = 0; positive < 2; positive++) {
-        if (narrow(self, &outcomes[positive], scaled(positive ? 1 : -1, function, 0), band)) {
+        if (restrict_to(self, &outcomes[positive], scaled(positive ? 1 : -1, function, 0), band)) {
             emit(self, &outcomes[positive]);
         }
     }
@@ -49,7 +50,7 @@ static double worth_of_tolerances(const engine *self, const polytope *region, co
     double worth = 0;
     for (int k = 0; k < set->size; k++) {
         const interval range = range_of(region, &set->multipliers[k].value, NULL);
-        worth += larger(range.high, -range.low) * self->problem.tolerance[set->multipliers[k].member / 2];
+        worth += larger(range.high, -range.low) * self->problem.tolerance[set->multipliers[k].signed_row / 2];
     }
     return worth;
 }
@@ -80,15 +81,15 @@ static void begin_child(engine *self, path *at, int binary, int value)
 }
 
 /* Narrow a path to where a binary's child `value` may go first. */
-static bool narrow_to_first_child(engine *self, path *at, const state *set, int binary, int value)
+static bool restrict_to_first_child(engine *self, path *at, const state *set, int binary, int value)
 {
-    const double pivot = self->problem.search.pivot[binary], width = self->problem.width[binary];
-    if (fabs(pivot) > 2) {
-        return value == (pivot < 0);
+    const double branch_threshold = self->problem.search.branch_threshold[binary], width = self->problem.width[binary];
+    if (fabs(branch_threshold) > 2) {
+        return value == (branch_threshold < 0);
     }
     const slack *row = &set->slacks[binary];
     const double sign = value ? 1 : -1, band = band_of(self, row, load_on(self, at, set));
-    return narrow(self, at, scaled(sign, &row->excess, sign * width * (1 - pivot)), band);
+    return restrict_to(self, at, scaled(sign, &row->excess, sign * width * (1 - branch_threshold)), band);
 }
 
 /* Branch, or keep an integer solution. */
@@ -112,7 +113,7 @@ static void choose_next(engine *self, path *at)
     }
     for (int value = 0; value < 2; value++) {
         path next = *at;
-        if (narrow_to_first_child(self, &next, set, binary, value)) {
+        if (restrict_to_first_child(self, &next, set, binary, value)) {
             branching *made = TAKE(&self->memory, branching, 1);
             *made = (branching){.parent = at->set,
                                 .fixed = {at->fixed[0], at->fixed[1]},
@@ -157,10 +158,11 @@ static void restore(engine *self, path *at)
     const kernel_problem *problem = &self->problem;
     const branching *top = at->pending;
     charge(self, at, STEP_RESTORE, problem->search.warm_start ? top->parent.size : 0);
-    if (problem->search.warm_start && at->search.snapshot_owner[top->height % problem->search.n_snapshots] != top->height) {
+    if (problem->search.warm_start &&
+        at->search.snapshot_owner[top->height % problem->search.n_snapshots] != top->height) {
         for (int k = 0; k < top->parent.size; k++) {
             charge(self, at, STEP_REFACTOR, k);
-            charge(self, at, STEP_PROJECT, top->parent.members[k] / 2);
+            charge(self, at, STEP_PROJECT, top->parent.signed_rows[k] / 2);
         }
     }
     at->set = top->parent;

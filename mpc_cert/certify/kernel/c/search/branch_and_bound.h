@@ -3,7 +3,7 @@
 /* As mpc_search_tables, in the kernel's coordinates. */
 typedef struct {
     int32_t n_tests, n_snapshots, warm_start, skips_held;
-    const double *pivot;
+    const double *branch_threshold;
     const double *test; /* affine */
     const int32_t *test_binary, *test_verdict;
     const int32_t *test_repeats; /* the solver computes the very same number as for the test before */

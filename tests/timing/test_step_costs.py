@@ -9,10 +9,10 @@ from mpc_cert.codegen import Generated
 from mpc_cert.solver.steps import Step
 from mpc_cert.timing.emulator import Emulator
 from mpc_cert.timing.image import load_image
-from mpc_cert.timing.markers import compile_probed, preprocessed, probed_source
+from mpc_cert.timing.markers import compile_marked, marked_source, preprocessed
 from mpc_cert.timing.paths import Paths, Weights
 from mpc_cert.timing.reading import Ranges, read_skeleton
-from mpc_cert.timing.step_costs import Pricer
+from mpc_cert.timing.step_costs import CostAnalysis
 from mpc_cert.timing.thumb import Unbounded
 
 SIZES = 5
@@ -37,16 +37,16 @@ class Toy:
         header = "#include <stdint.h>\ntypedef struct { float x[16]; uint16_t size; uint16_t other; } toy_workspace;\n"
         (folder / "toy.h").write_text(header)
         (folder / "toy.c").write_text(PROGRAM.replace("BODY", body))
-        text = probed_source(Generated(folder, "toy"))
-        elf = toolchain.link([compile_probed(text, toolchain, folder)], folder / "toy.elf", entry="toy_solve")
+        text = marked_source(Generated(folder, "toy"))
+        elf = toolchain.link([compile_marked(text, toolchain, folder)], folder / "toy.elf", entry="toy_solve")
         self.emulator = Emulator(load_image(elf), toolchain.target)
         self.work = self.emulator.allocate(100)
         ranges = Ranges({"size": range(SIZES)}, {"row": range(3)}, {})
         solve = read_skeleton(preprocessed(text, toolchain, folder), ranges)["toy_solve"]
         paths = Paths(self.emulator.image, "toy_solve")
-        legs = paths.legs([Weights(dict.fromkeys(paths.instructions, 1))])
-        prices = Pricer(legs, {Step.CALL: 1, Step.ITERATION: 1, Step.MOVE: SIZES}, 1).prices(solve)
-        self.prices = {step: table[:, 0] for step, table in prices.items()}
+        segments = paths.segments([Weights(dict.fromkeys(paths.instructions, 1))])
+        step_costs = CostAnalysis(segments, {Step.CALL: 1, Step.ITERATION: 1, Step.MOVE: SIZES}, 1).step_costs(solve)
+        self.step_costs = {step: table[:, 0] for step, table in step_costs.items()}
 
     def run(self, x=(), size=0, other=0):
         values = np.pad(np.float32(x), (0, 16 - len(x)))
@@ -61,7 +61,7 @@ def toy(toolchain, tmp_path):
 
 def test_branch_that_no_sample_would_take_is_paid_for(toy):
     program = toy("if (work->x[0] == 0.123456f) { work->x[1] = sum(work->x, 16); }")
-    assert program.run([0.5]) < program.run([0.123456]) == program.prices[Step.CALL][0]
+    assert program.run([0.5]) < program.run([0.123456]) == program.step_costs[Step.CALL][0]
 
 
 def test_price_at_each_size_is_the_worst_of_all_outcomes(toy):
@@ -73,7 +73,7 @@ def test_price_at_each_size_is_the_worst_of_all_outcomes(toy):
     }""")
     for size in range(SIZES):
         worst = max(program.run(signs, size) for signs in itertools.product((-1, 1), repeat=size))
-        assert worst <= program.prices[Step.CALL][0] + program.prices[Step.MOVE][size] <= worst + 3
+        assert worst <= program.step_costs[Step.CALL][0] + program.step_costs[Step.MOVE][size] <= worst + 3
 
 
 def test_unknown_row_costs_as_much_as_the_longest(toy):
@@ -81,13 +81,13 @@ def test_unknown_row_costs_as_much_as_the_longest(toy):
         const int32_t row = work->other;
         const float *end = &work->x[start[row + 1]];
         for (const float *at = &work->x[start[row]]; at != end; at++) { work->x[15] += *at; }""")
-    assert max(program.run(other=row) for row in range(3)) == program.prices[Step.CALL][0]
+    assert max(program.run(other=row) for row in range(3)) == program.step_costs[Step.CALL][0]
 
 
 def test_calls_in_an_unspecified_order_are_both_paid_for(toy):
     program = toy("work->x[0] = sum(work->x, 15) - sum(&work->x[1], work->size);")
     taken = program.run(size=SIZES - 1)
-    assert taken <= program.prices[Step.CALL][0] <= 1.25 * taken
+    assert taken <= program.step_costs[Step.CALL][0] <= 1.25 * taken
 
 
 def test_trips_of_an_open_loop_are_paid_by_their_steps(toy):
@@ -100,8 +100,11 @@ def test_trips_of_an_open_loop_are_paid_by_their_steps(toy):
             }
         }""")
     for trips in (0, 1, 2, 100):
-        priced, taken = program.prices[Step.CALL][0] + trips * program.prices[Step.ITERATION][0], program.run([trips])
-        assert taken <= priced <= 1.2 * taken + 15
+        charged, taken = (
+            program.step_costs[Step.CALL][0] + trips * program.step_costs[Step.ITERATION][0],
+            program.run([trips]),
+        )
+        assert taken <= charged <= 1.2 * taken + 15
 
 
 @pytest.mark.parametrize(

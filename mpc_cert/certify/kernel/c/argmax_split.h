@@ -1,6 +1,6 @@
 /* Split a region by which of several affine scores is the highest. */
-#ifndef CONTEST_H
-#define CONTEST_H
+#ifndef ARGMAX_SPLIT_H
+#define ARGMAX_SPLIT_H
 
 #include "path.h"
 
@@ -12,9 +12,9 @@ typedef struct {
     bool beaten;
     interval range;
     const lanes *values;
-} contender;
+} candidate;
 
-static bool beats_everywhere(const polytope *region, const contender *a, const contender *b)
+static bool beats_everywhere(const polytope *region, const candidate *a, const candidate *b)
 {
     const double margin = a->band + b->band;
     if (a->range.low - b->range.high > margin) {
@@ -31,25 +31,25 @@ static bool beats_everywhere(const polytope *region, const contender *a, const c
 }
 
 /* Drop those who lose to a single rival at every vertex, which is most of them, and put the strongest first. */
-static int thin_out(engine *self, const polytope *region, contender *field, int count)
+static int drop_dominated(engine *self, const polytope *region, candidate *candidates, int count)
 {
     double floor = -INFINITY;
     int kept = 0;
     for (int i = 0; i < count; i++) {
         lanes *values = TAKE(&self->scratch, lanes, region->packs);
-        field[i].range = range_of(region, &field[i].score, values);
-        field[i].values = values;
-        floor = field[i].optional ? floor : larger(floor, field[i].range.low - field[i].band);
+        candidates[i].range = range_of(region, &candidates[i].score, values);
+        candidates[i].values = values;
+        floor = candidates[i].optional ? floor : larger(floor, candidates[i].range.low - candidates[i].band);
     }
     self->work += count * region->packs / 2;
     for (int i = 0; i < count; i++) {
-        if (!(field[i].range.high + field[i].band < floor)) {
-            const contender next = field[i];
+        if (!(candidates[i].range.high + candidates[i].band < floor)) {
+            const candidate next = candidates[i];
             int at = kept++;
-            for (; at > 0 && field[at - 1].range.low < next.range.low; at--) {
-                field[at] = field[at - 1];
+            for (; at > 0 && candidates[at - 1].range.low < next.range.low; at--) {
+                candidates[at] = candidates[at - 1];
             }
-            field[at] = next;
+            candidates[at] = next;
         }
     }
     count = kept;
@@ -57,25 +57,25 @@ static int thin_out(engine *self, const polytope *region, contender *field, int 
     for (int i = 0; i < count; i++) {
         bool beaten = false;
         for (int j = 0; j < kept && !beaten; j++) {
-            beaten = !field[j].optional && beats_everywhere(region, &field[j], &field[i]);
+            beaten = !candidates[j].optional && beats_everywhere(region, &candidates[j], &candidates[i]);
         }
         if (!beaten) {
-            field[kept++] = field[i];
+            candidates[kept++] = candidates[i];
         }
     }
     return kept;
 }
 
-/* Narrow a path to where one contender may win. Rivals that cannot win anywhere add nothing and are skipped. */
-static bool narrow_to_winner(engine *self, path *at, contender *field, int count, int winner)
+/* Narrow a path to where one candidate may win. Rivals that cannot win anywhere add nothing and are skipped. */
+static bool restrict_to_argmax(engine *self, path *at, candidate *candidates, int count, int winner)
 {
     const arena_mark mark = self->memory.at;
     for (int rival = 0; rival < count; rival++) {
-        if (rival != winner && !field[rival].optional && !field[rival].beaten) {
-            const affine lead = combine(1, &field[winner].score, -1, &field[rival].score);
-            if (!narrow(self, at, lead, field[winner].band + field[rival].band)) {
+        if (rival != winner && !candidates[rival].optional && !candidates[rival].beaten) {
+            const affine lead = combine(1, &candidates[winner].score, -1, &candidates[rival].score);
+            if (!restrict_to(self, at, lead, candidates[winner].band + candidates[rival].band)) {
                 self->memory.at = mark;
-                field[winner].beaten = true;
+                candidates[winner].beaten = true;
                 return false;
             }
         }
