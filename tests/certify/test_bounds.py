@@ -14,6 +14,7 @@ from mpc_cert.solver.interface import tune
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.trials import Trials
 from mpc_cert.solver.status import Status
+from tests.certify.hard_cases import nearly_parallel_rows
 from tests.certify.probing import broken_bounds, telling_points
 from tests.problem.degenerate import KINDS, degenerate_case
 from tests.problem.enumeration import wrong_answers
@@ -92,21 +93,7 @@ def test_additive_bound_holds_at_every_distance_from_where_all_regions_meet(seed
 
 
 def test_crowd_that_rounding_leads_round_a_cycle_does_not_end_the_proof():
-    rng = np.random.default_rng(8)
-    size = int(rng.integers(4, 8))
-    root = np.eye(size) + rng.standard_normal((size, size)) / 4
-    rows = rng.standard_normal((size - 2, size)) * (np.arange(size) > 0)
-    nearly_parallel = rows[:3] + 10.0 ** -rng.uniform(1, 5) * rng.standard_normal((3, size))
-    problem = make_problem(
-        H=root @ root.T,
-        f_theta=rng.standard_normal((size, 2)),
-        A=np.vstack([rows, nearly_parallel]),
-        b=np.zeros(size + 1),
-        binary=[0],
-        theta_min=-np.ones(2),
-        theta_max=np.ones(2),
-    )
-    certificate = certify(problem, SolverOptions(guard=1e-5), method="bound", gap=3)
+    certificate = certify(nearly_parallel_rows(), SolverOptions(guard=1e-5), method="bound", gap=3)
     assert broken_bounds(certificate, telling_points(certificate)) == {}
 
 

@@ -1,7 +1,5 @@
 """Bounds and verdicts where rounding is at its worst: after removals, beside prices, and when the solver stalls."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -11,22 +9,9 @@ from mpc_cert.problem import make_problem
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.status import Status
+from tests.certify.hard_cases import LINE, priced, stalling, where_counts_change
 from tests.certify.probing import broken_bounds, telling_points
 from tests.problem.enumeration import wrong_answers
-
-LINE = {"theta_min": [-1], "theta_max": [1]}
-
-
-def where_counts_change(data):
-    """Points that close in on each change in the count along a single parameter."""
-    solver, grid = HostSolver(data), np.linspace(-1, 1, 2001)[:, None]
-    edges = np.flatnonzero(np.diff(solver.solve(grid).iterations))
-    low, high, tried = grid[edges], grid[edges + 1], [grid]
-    for _ in range(60):
-        tried.append(middle := (low + high) / 2)
-        is_same = (solver.solve(middle).iterations == solver.solve(low).iterations)[:, None]
-        low, high = np.where(is_same, middle, low), np.where(is_same, high, middle)
-    return np.vstack(tried)
 
 
 @pytest.mark.parametrize("weight", [1e3, 1e5, 1e6, 1e7])
@@ -42,20 +27,6 @@ def test_a_multiplier_that_falls_from_far_keeps_its_rounding_within_the_band(wei
     )
     certificate = prove(prepare(problem), workers=1)
     assert broken_bounds(certificate, where_counts_change(certificate.data)) == {}
-
-
-def priced(penalty):
-    """A slack that is paid for near both ends, so that its bound leaves the working set."""
-    return make_problem(
-        H=np.diag([2, 1e-3, 0]),
-        f=[0, penalty, 0.1],
-        f_theta=[[-1], [0], [0]],
-        A=[[1, 0, -0.3], [-1, 0, -0.3], [1, -1, 0], [-1, -1, 0], [0, -1, 0]],
-        b=[0.1, 0.1, 0.3, 0.3, 0],
-        W=[[0], [0], [-1], [1], [0]],
-        binary=[2],
-        **LINE,
-    )
 
 
 @pytest.mark.parametrize("solver", ["fast", "paper"])
@@ -80,11 +51,7 @@ def test_the_reference_takes_the_same_steps_from_starting_rows(solver):
 
 
 def test_a_conflict_within_rounding_is_neither_infeasible_nor_an_unchecked_optimum():
-    """The rows x <= 0 and x >= theta clash for theta > 0. Rounding is made out to be 0.1, and 0.05 to be right."""
-    problem = make_problem(H=[[1]], f=[-1], A=[[1], [-1]], b=[0, 0], W=[[0], [-1]], **LINE)
-    data = prepare(problem, SolverOptions(solver="paper"))
-    rounding = np.full(2, 0.1)
-    data = replace(data, tolerances=replace(data.tolerances, rounding=rounding, allowed=rounding + 0.05))
+    data = stalling()
     thetas = np.array([[-0.5], [0.02], [0.1], [0.5]])
     runs = HostSolver(data).solve(thetas)
     assert runs.status.tolist() == [Status.OPTIMAL, Status.OPTIMAL, Status.UNVERIFIED, Status.INFEASIBLE]

@@ -227,7 +227,7 @@ static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int 
         each->at.pending = each->floor;
         within = within && !exceeds(self, each->at.cost, trial->limits);
     }
-    self->memory.at = mark;
+    release(&self->memory, mark);
     return within;
 }
 
@@ -254,7 +254,7 @@ static bool add_up(engine *self, path *at, const attempt *trial)
     }
     self->adding = false;
     self->for_incumbents = &self->memory;
-    self->memory.at = mark;
+    release(&self->memory, mark);
     return within;
 }
 

@@ -42,7 +42,7 @@ static int advance(engine *self, const path *from)
     case AT_RESTORE: restore(self, &at); break;
     case AT_END: break;
     }
-    self->scratch.at = mark;
+    release(&self->scratch, mark);
     const int count = (int)(LENGTH(&self->stack, path) - before);
     /* Only conditions can show a region to be empty. Otherwise every parameter must have somewhere to go. */
     if (count == 0 && at.conditions == NULL) {

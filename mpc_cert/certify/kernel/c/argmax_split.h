@@ -74,7 +74,7 @@ static bool restrict_to_argmax(engine *self, path *at, candidate *candidates, in
         if (rival != winner && !candidates[rival].optional && !candidates[rival].beaten) {
             const affine lead = combine(1, &candidates[winner].score, -1, &candidates[rival].score);
             if (!restrict_to(self, at, lead, candidates[winner].band + candidates[rival].band)) {
-                self->memory.at = mark;
+                release(&self->memory, mark);
                 candidates[winner].beaten = true;
                 return false;
             }

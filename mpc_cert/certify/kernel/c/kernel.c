@@ -74,7 +74,7 @@ static void walk(engine *self)
     while (self->stack.used > 0) {
         const path at = pop(self);
         const int64_t before = self->work;
-        self->memory.at = at.top;
+        release(&self->memory, at.top);
         /* Patience would not survive in an open path. */
         if (spent > task->budget && !is_replaying(&at) && (at.in_guard_band || at.patience <= 0)) {
             write_open(self, &at);

@@ -8,6 +8,16 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The address sanitizer would see an arena as one allocation, so it is told which parts are in use. */
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#define SANITIZING 1
+#else
+#define SANITIZING 0
+#define ASAN_POISON_MEMORY_REGION(start, bytes) ((void)(start), (void)(bytes))
+#define ASAN_UNPOISON_MEMORY_REGION(start, bytes) ((void)(start), (void)(bytes))
+#endif
+
 /* A failure abandons the whole task, so that a region in doubt can never pass for an empty one. */
 static _Thread_local jmp_buf on_failure;
 static _Thread_local const char *failure;
@@ -64,18 +74,20 @@ static void arena_advance(arena *self, size_t bytes)
         }
         block *fresh = checked(malloc(size));
         *fresh = (block){*link, (char *)fresh + size};
+        ASAN_POISON_MEMORY_REGION(fresh + 1, size - sizeof(block));
         *link = fresh;
         self->held += size;
     }
     self->at = (arena_mark){*link, block_start(*link), self->at.used};
 }
 
-static inline void *take(arena *self, size_t bytes)
+static inline void *take(arena *self, size_t wanted)
 {
-    bytes = (bytes + ALIGNMENT - 1) & ~(size_t)(ALIGNMENT - 1);
+    const size_t bytes = (wanted + ALIGNMENT - 1 + SANITIZING) & ~(size_t)(ALIGNMENT - 1);
     if (self->at.block == NULL || (size_t)(self->at.block->end - self->at.top) < bytes) {
         arena_advance(self, bytes);
     }
+    ASAN_UNPOISON_MEMORY_REGION(self->at.top, wanted);
     self->at.top += bytes;
     self->at.used += bytes;
     return self->at.top - bytes;
@@ -83,9 +95,23 @@ static inline void *take(arena *self, size_t bytes)
 
 #define TAKE(from, type, count) ((type *)take(from, sizeof(type) * (size_t)(count)))
 
+/* Give back all that was taken after the mark. */
+static inline void release(arena *self, arena_mark mark)
+{
+    for (block *each = mark.block ? mark.block : self->first; SANITIZING && self->at.used > mark.used;
+         each = each->next) {
+        const char *start = each == mark.block ? mark.top : block_start(each);
+        ASAN_POISON_MEMORY_REGION(start, (size_t)((each == self->at.block ? self->at.top : each->end) - start));
+        if (each == self->at.block) {
+            break;
+        }
+    }
+    self->at = mark;
+}
+
 static void arena_clear(arena *self)
 {
-    self->at = (arena_mark){NULL, NULL, 0};
+    release(self, (arena_mark){NULL, NULL, 0});
 }
 
 static void arena_free(arena *self)

@@ -70,7 +70,7 @@ static void clip_to_twins(engine *self, path *merged, const piece *twins, const 
     if (range.low < 0 && range.high >= 0) {
         merged->region = clipped(self, merged->region, (const double *)values);
     }
-    self->scratch.at = mark;
+    release(&self->scratch, mark);
 }
 
 /* The critical region of the twins' working set within the cell, widened just enough to hold them all. */
@@ -242,7 +242,7 @@ static void group_twins(engine *self, piece *paths, piece **groups)
         group->parts = each;
     }
     self->work += (int64_t)slots;
-    self->scratch.at = mark;
+    release(&self->scratch, mark);
 }
 
 /* Rows can enter in very many orders on the way to a few working sets. Merging those paths early costs tightness,

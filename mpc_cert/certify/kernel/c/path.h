@@ -243,7 +243,7 @@ static bool restrict_to(engine *self, path *at, affine function, double band)
     if (some && !whole && (exact || low < -2 * width || high > 2 * width)) {
         cut_region(self, at, &widened, (const double *)values);
     }
-    self->scratch.at = mark;
+    release(&self->scratch, mark);
     return some;
 }
 

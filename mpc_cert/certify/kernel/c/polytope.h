@@ -329,7 +329,7 @@ static polytope *clip(arena *memory, arena *scratch, const polytope *shape, cons
         }
     }
     pad_and_measure(result);
-    scratch->at = mark;
+    release(scratch, mark);
     return result;
 }
 
@@ -351,7 +351,7 @@ static const polytope *intersect(arena *memory, arena *scratch, const polytope *
     const polytope *result = range.low >= -doubt  ? shape
                              : range.high < doubt ? NULL
                                                   : clip(memory, scratch, shape, (const double *)values);
-    scratch->at = mark;
+    release(scratch, mark);
     return result;
 }
 

@@ -118,7 +118,7 @@ static double ceiling_of(arena *scratch, const polytope *shape, const quadratic 
         }
     }
     above->at[0] += highest(bend) + 0x1p-50 * form_magnitude(form);
-    scratch->at = mark;
+    release(scratch, mark);
     return highest(ceiling);
 }
 
@@ -218,7 +218,7 @@ static holding can_hold(point_search *self, const polytope *shape, const conditi
             verdict = found > verdict ? found : verdict;
         }
     }
-    self->memory->at = mark;
+    release(self->memory, mark);
     return verdict;
 }
 
