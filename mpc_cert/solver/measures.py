@@ -1,10 +1,13 @@
 """The measures that every certificate bounds, and what the active-set method's own steps cost in them."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
+from mpc_cert import native
 from mpc_cert.arrays import Ints
+from mpc_cert.c_headers import constants_of
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.steps import Step, StepCosts
@@ -35,36 +38,41 @@ def most_for_any_input(step_costs: Mapping[Step, Ints], data: SolverData, cap: i
 
 
 def _flops(data: SolverData) -> StepCosts:
-    """Additions, multiplications, divisions and square roots, with each step's optional ones included."""
+    """Additions, multiplications, divisions and square roots as the C writes them, with a step's optional ones."""
     fields = tables_of(data, max_iterations=0).fields
-    n, free, affine = fields["n_x"], fields["n_free"], 2 * fields["n_theta"]
+    n, free, binaries, affine = fields["n_x"], fields["n_free"], fields["n_binaries"], 2 * fields["n_theta"]
     entries = np.count_nonzero(data.geometry.rows, axis=1)
-    two_sided = np.arange(len(entries)) < fields["n_ranges"]
     pins = fields["refines"] and fields["bounds_only"]
     size = np.arange(free + 1)
-    primal_step = 2 * n * (free - size + 1)
-    append = 4 + 3 * n + (2 * n + 1) * (free - size - 1).clip(min=0)
+    primal_step = n * (2 * (free - size) + 1) * (size < free)
+    append = 4 + 3 * n + (2 * n + _strips(n, n)) * (free - size - 1).clip(min=0)
     rotations = (size[:, None] - 1 - size[None, :]).clip(min=0)
-    n_affine = fields["n_rows"] - fields["n_binaries"] + fields["n_facets"] + n + fields["n_moves"]
+    n_affine = fields["n_rows"] - binaries + fields["n_facets"] + n + fields["n_moves"]
     products = len(fields["hessian.term"]) + len(fields["moves.term"])
-    limits = fields["n_rows"] + 2 * fields["n_ranges"]
+    limits = fields["n_rows"] + 2 * (fields["n_ranges"] - binaries)
     results = 2 * products + (3 + fields["shifted"]) * n + fields["n_moves"]
-    scan = 2 * entries + 1 + two_sided
+    scan = 2 * entries + 1 + (np.arange(len(entries)) < fields["n_ranges"])
     return {
         Step.CALL: fields["n_theta"] + affine * n_affine + limits + results,
-        Step.NODE: 4,
-        Step.COLD_START: affine * (n + fields["n_start"]) + fields["n_binaries"] * bool(fields["n_start"]),
+        Step.COLD_START: affine * (n + fields["n_start"]) + binaries,
         Step.SCAN_ROW: scan,
-        Step.PROJECT: 2 * entries * (free + 1),
-        Step.DIRECTION: size * (size + 3) + 2 * (free - size) + 7,
+        Step.PROJECT: (2 * entries - 1) * free + entries * (_strips(free, n) + 2),  # with the row's excess
+        Step.DIRECTION: size * (size + 5) + 2 * (free - size) + 7,
         Step.MOVE: 2 * size + 7,
         Step.APPEND: primal_step + append + 2 * pins,
         Step.REMOVE: (primal_step[:, None] + rotations * (8 + 6 * n) + 3 * rotations * (rotations - 1)).ravel(),
-        Step.INCUMBENT: 1,
+        Step.INCUMBENT: 2,
         Step.REFACTOR: primal_step + 2 * (free - size) + append,
-        Step.REFINE: 0 if pins else size * (2 * size + 2 * n + 5) + 2 * n + 1,
-        Step.REFINE_ROW: 0 if pins else 2 * entries + 2,
+        Step.REFINE: 0 if pins else (size * (2 * size + 2 * n + 4) + n + 1) * (size > 0),
+        Step.REFINE_ROW: 0 if pins else 2 * entries + 4,
         Step.CONFLICT: 2 * size,
-        Step.LEVERAGE: size * (size + 2) + 2,
-        Step.VERIFY: int(scan[fields["n_binaries"] :].sum()),
+        Step.LEVERAGE: size * (size + 2) + 3,
+        Step.VERIFY: int(scan[binaries:].sum()),
     }
+
+
+def _strips(length: int, n_x: int) -> int:
+    """How many strips linalg/basis.h cuts a vector into. Each works out the factors of its pass again."""
+    widths = constants_of(native.SOLVER / "linalg" / "basis.h")
+    widest = widths["WIDEST_ALONE"] if n_x <= widths["WIDEST_ALONE"] else widths["WIDEST_OF_SEVERAL"]
+    return sum(divmod(length, length // math.ceil(length / widest))) if length else 0

@@ -17,7 +17,7 @@ HOST_ONLY = ("config.h", "steps.h", "steps.def")
 DIGESTS = {
     1: {"branch_and_bound": "dbe54c2b713dea44"},
     2: {"branch_and_bound": "ab8b104600ed43be"},
-    3: {"branch_and_bound": "dce5135c4e40d35f"},
+    3: {"branch_and_bound": "8fdf516af6a52c37"},
 }
 
 

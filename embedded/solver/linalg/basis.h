@@ -10,10 +10,13 @@
 
 /* Strips are equal, and as few as fit the 16 registers of a double FPU. Several of them need loops around them too,
  * so they are narrower, which keeps the code within 8 kB. */
-#if MPC_N_X <= 13
-#define WIDEST 13
+#define WIDEST_ALONE 13
+/* cppcheck-suppress misra-c2012-2.5 ; only larger problems need it */
+#define WIDEST_OF_SEVERAL 10
+#if MPC_N_X <= WIDEST_ALONE
+#define WIDEST WIDEST_ALONE
 #else
-#define WIDEST 10
+#define WIDEST WIDEST_OF_SEVERAL
 #endif
 #define STRIP (MPC_N_X / ((MPC_N_X + WIDEST - 1) / WIDEST))
 #define FREE_STRIP (MPC_MAX_FREE / ((MPC_MAX_FREE + WIDEST - 1) / WIDEST))
@@ -53,14 +56,16 @@ static INLINED void project_strip(mpc_workspace *work, int32_t row, mpc_real sig
     const mpc_term *term = terms_of(row);
     const mpc_term *end = terms_of(row + 1);
     mpc_real sum[FREE_STRIP];
+    mpc_real value = sign * term->value;
     UNROLLED for (int32_t j = 0; j < width; j++) {
-        sum[j] = (sign * term->value) * vectors[(j * problem.n_x) + (int32_t)term->column];
+        sum[j] = value * vectors[(j * problem.n_x) + (int32_t)term->column];
     }
     term++;
     while (!problem.bounds_only && (term != end)) {
         const mpc_real *component = &vectors[term->column];
+        value = sign * term->value;
         UNROLLED for (int32_t j = 0; j < width; j++) {
-            sum[j] += (sign * term->value) * component[j * problem.n_x];
+            sum[j] += value * component[j * problem.n_x];
         }
         term++;
     }

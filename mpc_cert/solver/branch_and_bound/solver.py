@@ -53,8 +53,9 @@ class BranchAndBound(Solver):
         }
 
     def search_flops(self, data: SolverData) -> StepCosts:
-        """Each test is an affine function, and may fix a binary."""
-        return {Step.CALL: len(data.geometry.test) * (2 * data.problem.parameters.size + 2)}
+        """Each test may fix a binary. Each node fixes one, releases it, and meets the cutoff."""
+        tests = len(data.geometry.test) * (2 * data.problem.parameters.size + 1)
+        return {Step.CALL: tests, Step.NODE: 3, Step.BACKTRACK: 1}
 
     def most_for_search(self, step_costs: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:
         most, n_free = {step: int(table.max(initial=0)) for step, table in step_costs.items()}, len(data.geometry.basis)
