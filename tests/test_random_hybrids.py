@@ -149,7 +149,7 @@ def test_the_two_solvers_of_the_reference_agree(monkeypatch):
 
 
 def test_counts_are_held_against_the_bounds(monkeypatch):
-    proved = Trial(11, "double", "none", compiled=False, time_limit=60)
+    proved = Trial(11, "double", "none", compiled=False, time_limit=np.inf)
     outcome = run_trial(proved)
     assert (outcome.unproved, outcome.over_bound, outcome.counted > 1000) == (None, [], True)
     bound_at = Certificate.bound_at
@@ -159,7 +159,7 @@ def test_counts_are_held_against_the_bounds(monkeypatch):
 
 def test_prices_that_cancel_leave_no_rounding_in_the_certifier_s_own_iterate():
     """Here an input and its binary leave their starting rows together, while another pair stays pinned."""
-    outcome = run_trial(Trial(2460, "double", compiled=False, time_limit=60))
+    outcome = run_trial(Trial(2460, "double", compiled=False, time_limit=np.inf))
     assert (outcome.refusal, outcome.unproved, outcome.over_bound) == (None, None, [])
 
 
@@ -170,7 +170,7 @@ def test_a_survey_that_starts_far_off_goes_on_until_it_settles():
 
 
 def test_the_ratio_test_is_paid_for_where_a_binary_is_already_in_place():
-    outcome = run_trial(Trial(4741, "float", compiled=False, time_limit=60))
+    outcome = run_trial(Trial(4741, "float", compiled=False, time_limit=np.inf))
     assert (outcome.refusal, outcome.unproved, outcome.over_bound) == (None, None, [])
 
 

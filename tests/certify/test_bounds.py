@@ -12,7 +12,6 @@ from mpc_cert.problem import make_problem
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import tune
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.setup.trials import Trials
 from mpc_cert.solver.status import Status
 from tests.certify.hard_cases import nearly_parallel_rows
 from tests.certify.probing import broken_bounds, telling_points
@@ -136,11 +135,9 @@ def test_nearly_parallel_binding_rows_in_float_give_a_feasible_answer_within_the
     assert not wrong_answers(problem, thetas, runs.status == Status.OPTIMAL, runs.x, "float").any()
 
 
-@pytest.mark.parametrize("name", ["hybrid_vehicle", "satellite"])
-def test_tuning_does_not_worsen_its_score(name):
-    problem = benchmark(name)
-    trials = Trials(problem, SolverOptions(), samples=3000, flops=2e8)
-    assert trials.score(tune(problem)) <= trials.score(prepare(problem).options)
+def test_tuning_lowers_the_proved_bound():
+    problem = benchmark(name := "hybrid_vehicle")
+    assert certify(problem, tune(problem), method="partition").bound() < partition_of(name).bound()
 
 
 def test_tuning_keeps_what_the_user_has_set():

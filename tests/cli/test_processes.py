@@ -8,7 +8,6 @@ import site
 import subprocess
 import sys
 import sysconfig
-import time
 import venv
 from pathlib import Path
 
@@ -20,14 +19,21 @@ from tests.support import benchmark_path
 ROOT = Path(__file__).parents[2]
 MODEL = ROOT / "examples" / "hybrid_mld" / "pendulum_wall.py"
 COMMAND = [sys.executable, "-m", "mpc_cert"]
-# The real command, but each job takes long enough that any machine has time to save a checkpoint.
-SLOWED = """
-import sys, time
-from mpc_cert.certify.schedule import driver as run
+# The real command, with a clock on which each job takes three seconds. It signals itself in its third job.
+STOPPING = """
+import os, sys, types
+from mpc_cert.certify import run
+from mpc_cert.certify.schedule import driver, state
 from mpc_cert.cli import main
-job = run.run_job
-run.run_job = lambda *arguments: time.sleep(1.1) or job(*arguments)
-sys.exit(main())
+jobs, taking = [], state.RunState.taking
+def counted(*arguments):
+    if len(jobs) == 2:
+        os.kill(os.getpid(), int(sys.argv[1]))
+    jobs.append(None)
+    return taking(*arguments)
+state.RunState.taking = counted
+run.time = driver.time = types.SimpleNamespace(perf_counter=lambda: 3.0 * len(jobs))
+sys.exit(main(sys.argv[2:]))
 """
 
 
@@ -52,12 +58,8 @@ def test_a_run_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
     words = ["certify", source, "-o", tmp_path / "c.cert", "--workers", "1", "--json"]
 
     def stopped_by(sent):
-        earlier = checkpoint.exists() and checkpoint.read_bytes()
-        with subprocess.Popen([sys.executable, "-c", SLOWED, *words], stderr=subprocess.PIPE, text=True) as process:
-            while process.poll() is None and (checkpoint.exists() and checkpoint.read_bytes()) == earlier:
-                time.sleep(0.05)
-            process.send_signal(sent)
-            return process.stderr.read(), process.wait()
+        done = subprocess.run([sys.executable, "-c", STOPPING, str(int(sent)), *words], capture_output=True, text=True)
+        return done.stderr, done.returncode
 
     messages, status = stopped_by(signal.SIGTERM)  # handled as Ctrl-C is, which a background job would ignore
     assert status == 130
@@ -66,7 +68,7 @@ def test_a_run_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
     assert not (tmp_path / "c.cert").exists()
 
     resumed, fresh = json.loads(call(*COMMAND, *words)), mpc_cert.certify_problem(source).summary()
-    assert resumed["seconds"] > 4  # Each earlier run lasted two seconds, and they count.
+    assert resumed["seconds"] > 12  # Each earlier run lasted six seconds, and they count.
     assert all(resumed[key] == fresh[key] for key in ("proved", "iterations", "nodes", "flops", "regions"))
     assert not checkpoint.exists()
 

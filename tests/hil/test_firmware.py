@@ -3,8 +3,12 @@
 import csv
 import json
 import shutil
+import time
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,16 +17,17 @@ from mpc_cert.certify import prepare, prove
 from mpc_cert.cli import main
 from mpc_cert.codegen import Controller, generate
 from mpc_cert.errors import InputError, ToolError
-from mpc_cert.hil import BoardError, build_firmware, qemu, run_hil
+from mpc_cert.hil import BoardError, build_firmware, link, qemu, run_hil
 from mpc_cert.hil.firmware import SOURCES
 from mpc_cert.hil.prediction import Prediction
+from mpc_cert.hil.protocol import END
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.timing import time_code
 
 needs_qemu = pytest.mark.needs_tool("qemu-system-arm")
 MPS2 = qemu.machine_for("mps2", "cortex-m4f")
-UNRULY = Path(__file__).with_name("unruly_port.c")
+UNRULY, GIVE_UP = Path(__file__).with_name("unruly_port.c"), b"\x7e"
 
 
 @pytest.fixture
@@ -33,6 +38,37 @@ def generated(satellite, tmp_path):
 @pytest.fixture
 def no_plots(monkeypatch):
     monkeypatch.setattr("mpc_cert.hil.session.figure_bytes", lambda *_: b"")
+
+
+class PatientLine:
+    """A line, and the clock that times its replies. That all but stands still until the port says to give up."""
+
+    in_waiting = 1
+
+    def __init__(self, line):
+        self.line, self.write, self.skipped, self.last = line, line.write, 0.0, END
+
+    def perf_counter(self):
+        return time.perf_counter() / 1000 + self.skipped
+
+    def read(self, size):
+        byte = self.line.read(size)
+        if (self.last, byte) == (END, GIVE_UP):
+            self.skipped += 1000.0
+            return b""
+        self.last = byte or self.last
+        return byte
+
+
+@pytest.fixture
+def patient(monkeypatch):
+    @contextmanager
+    def opened(port, **settings):
+        with link.open_line(port, **settings) as line:
+            monkeypatch.setattr(link, "time", patient_line := PatientLine(line))
+            yield patient_line
+
+    monkeypatch.setattr("mpc_cert.hil.run.open_line", opened)
 
 
 def unruly_firmware(generated, *definitions):
@@ -99,10 +135,10 @@ def test_a_miscount_and_a_broken_bound_are_noticed(tmp_path, monkeypatch):
 
 
 @needs_qemu
-@pytest.mark.usefixtures("no_plots")
+@pytest.mark.usefixtures("no_plots", "patient")
 def test_a_users_port_gets_through_noise_a_reset_and_a_wrapping_counter(generated, satellite, tmp_path):
     with qemu.run_qemu(MPS2, unruly_firmware(generated).binary) as port:
-        result = run_hil(generated.folder, port=port, points=8, timeout=1)
+        result = run_hil(generated.folder, port=port, points=8, timeout=0.1)
         with pytest.raises(BoardError, match="wrong firmware"):
             run_hil(generate(satellite("double"), tmp_path / "other").folder, port=port)
     assert result.failures == []
@@ -112,10 +148,10 @@ def test_a_users_port_gets_through_noise_a_reset_and_a_wrapping_counter(generate
 
 
 @needs_qemu
-@pytest.mark.usefixtures("no_plots")
+@pytest.mark.usefixtures("no_plots", "patient")
 def test_a_crash_is_reported_and_the_earlier_solves_are_kept(generated):
     with qemu.run_qemu(MPS2, unruly_firmware(generated, "CRASH").elf) as port:
-        result = run_hil(generated.folder, port=port, points=8, timeout=1)
+        result = run_hil(generated.folder, port=port, points=8, timeout=0.1)
     assert not result.passed
     assert "a hard fault" in result.stopped
     assert result.file(".csv").read_text().count("\n") == 2
@@ -164,9 +200,11 @@ def test_bad_usage_is_explained(generated, capsys, words, message):
     assert message in capsys.readouterr().err
 
 
-def test_a_line_that_echoes_is_no_board(generated):
+def test_a_line_that_echoes_is_no_board(generated, monkeypatch):
+    monkeypatch.setattr(link, "time", SimpleNamespace(perf_counter=count().__next__))
+    monkeypatch.setattr(link, "_POLL_SECONDS", 0)
     with pytest.raises(BoardError, match="TX is joined to RX"):
-        run_hil(generated.folder, port="loop://", timeout=0.1)
+        run_hil(generated.folder, port="loop://", timeout=100)
 
 
 @needs_qemu

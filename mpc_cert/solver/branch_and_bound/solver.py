@@ -22,6 +22,10 @@ class BranchAndBound(Solver):
 
     skips_held: bool
 
+    def __post_init__(self) -> None:
+        if not self.skips_held and (self.warm_start or self.first_value is None):
+            raise ValueError("a held binary can be branched on only from a cold start, and has no nearer value")
+
     def prepare(self, problem: Problem, options: SolverOptions) -> SolverData:
         return preparation.prepare(problem, options)
 
