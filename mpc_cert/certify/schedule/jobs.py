@@ -115,9 +115,7 @@ def _find_witnesses(inputs: RunInputs, task: Task, output: Output, settings: Job
     for measure in range(len(worst_seen.counts)):
         higher = np.flatnonzero(output.costs[:, measure] > worst_seen.counts[measure])
         higher = higher[np.argsort(-output.costs[higher, measure], kind="stable")]
-        # The very highest may exist only within the guard, so try some from all the way down as well.
-        spread = higher[_CANDIDATES :: 1 + len(higher) // _CANDIDATES]
-        thetas = inputs.slices.thetas(task.slice, output.points[np.concatenate([higher[:_CANDIDATES], spread])])
+        thetas = inputs.slices.thetas(task.slice, output.points[higher[:_CANDIDATES]])
         worst_seen = worst_seen.including(*finished_runs(_tools.solver, inputs.data, thetas))
     flops = settings.search_share * _FLOPS_PER_WORK * output.work
     if flops == 0:

@@ -201,15 +201,9 @@ static bool add_subtrees(engine *self, piece *pieces, const attempt *trial, int 
     }
     for (const piece *group = groups; group != NULL; group = group->next) {
         const piece *ends = group->source->parts;
-        for (const piece *twin = group->parts; ends != NULL && twin != NULL; twin = twin->next) {
-            if (group->parts->next == NULL) {
-                for (const piece *end = ends; end != NULL; end = end->next) {
-                    keep(self, &twin->source->parts, &end->at, NULL);
-                }
-            } else {
-                if (twin == group->parts) {
-                    take_worst(self, &group->source->at, ends);
-                }
+        if (ends != NULL) {
+            take_worst(self, &group->source->at, ends);
+            for (const piece *twin = group->parts; twin != NULL; twin = twin->next) {
                 end_like_group(self, twin, &group->at, &group->source->at);
             }
         }
@@ -240,7 +234,7 @@ static bool add_up(engine *self, path *at, const attempt *trial)
     rest.at.exact_dominance = false;
     rest.at.conditions = NULL;
     rest.at.boundaries = NULL;
-    self->clear_split.seen = self->undecided_cut = self->ran_out = false;
+    self->clear_split.seen = self->ran_out = false;
     self->adding = true;
     arena_clear(&self->drafts);
     arena_clear(self->for_incumbents = &self->lasting);

@@ -9,7 +9,6 @@ typedef struct {
     double band;
     int32_t tag;
     bool optional; /* rounding decides whether the solver considers it at all, so it can win but beats nobody */
-    bool beaten;
     interval range;
     const lanes *values;
 } candidate;
@@ -66,16 +65,15 @@ static int drop_dominated(engine *self, const polytope *region, candidate *candi
     return kept;
 }
 
-/* Narrow a path to where one candidate may win. Rivals that cannot win anywhere add nothing and are skipped. */
-static bool restrict_to_argmax(engine *self, path *at, candidate *candidates, int count, int winner)
+/* Narrow a path to where one candidate may win. */
+static bool restrict_to_argmax(engine *self, path *at, const candidate *candidates, int count, int winner)
 {
     const arena_mark mark = self->memory.at;
     for (int rival = 0; rival < count; rival++) {
-        if (rival != winner && !candidates[rival].optional && !candidates[rival].beaten) {
+        if (rival != winner && !candidates[rival].optional) {
             const affine lead = combine(1, &candidates[winner].score, -1, &candidates[rival].score);
             if (!restrict_to(self, at, lead, candidates[winner].band + candidates[rival].band)) {
                 release(&self->memory, mark);
-                candidates[winner].beaten = true;
                 return false;
             }
         }

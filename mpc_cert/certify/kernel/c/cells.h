@@ -12,7 +12,6 @@ enum {
     LARGEST_ADD_BUDGET = 2000000000,
     LAST_RESORT_BUDGET = 300000000,
     HALVINGS_PER_AXIS = 6,
-    HALVINGS_TO_TIGHTEN = 4,
     HALVINGS_IN_GUARD_BAND = 6,
     SPLITS_BETWEEN_ATTEMPTS = 2
 };
@@ -66,23 +65,34 @@ static int64_t budget_for(const engine *self, const path *at)
 /* Try an additive bound. Neighbouring cells are much alike, so each attempt sets the size for the next. */
 static verdict add_within_target(engine *self, path *at)
 {
-    const int64_t start = self->work, budget = budget_for(self, at);
     int64_t limits[MAX_MEASURES];
     for (int i = 0; i < self->problem.n_measures; i++) {
         const bool eased = at->in_guard_band && self->task->guard_band_targets[i] > self->targets[i];
         limits[i] = eased ? self->task->guard_band_targets[i] : self->targets[i];
     }
-    const attempt trial = {at->region, limits, start + budget, false};
-    const bool settled = add_up(self, at, &trial);
-    if (settled) {
-        const bool easy = 4 * (self->work - start) < budget &&
-                          4 * at->cost[MEASURE_ITERATIONS] < 3 * self->targets[MEASURE_ITERATIONS];
-        self->promising_halvings = at->cell_halvings - (easy ? 2 : 1);
+    const attempt trial = {at->region, limits, self->work + budget_for(self, at), false};
+    if (add_up(self, at, &trial)) {
+        self->promising_halvings = at->cell_halvings - 1;
         write_region(self, at, at->in_guard_band ? REGION_GUARD_BAND : REGION_MERGED);
         return SETTLED;
     }
     self->promising_halvings = self->ran_out ? at->cell_halvings + 3 : self->promising_halvings;
     return self->ran_out ? TOO_LONG : TOO_HIGH;
+}
+
+/* The plane that halves a polytope in the direction along which the problem changes most. */
+static affine bisector(const polytope *shape, const affine *principal_axes)
+{
+    affine plane = principal_axes[0];
+    double widest = -1;
+    for (int k = 0; k < DIM; k++) {
+        const interval range = range_of(shape, &principal_axes[k], NULL);
+        if (range.high - range.low > widest) {
+            widest = range.high - range.low;
+            plane = scaled(1, &principal_axes[k], -(range.high + range.low) / 2);
+        }
+    }
+    return plane;
 }
 
 static int emit_halves(engine *self, const path *at)
@@ -92,8 +102,8 @@ static int emit_halves(engine *self, const path *at)
            emit_between(self, at, &plane, 0, INFINITY, at->in_guard_band);
 }
 
-/* Settle a region by an additive bound, or halve it, since smaller cells make that bound tighter and cheaper.
- * Halving alone would stall on thin regions, so in the end it returns false and the solver's own splits go on. */
+/* Settle a region by an additive bound, or halve it if that takes too long. Returns false if the bound is too high or
+ * the region has been halved enough, and the solver's own splits go on. */
 static bool add_or_halve(engine *self, path *at)
 {
     if (is_replaying(at)) {
@@ -110,8 +120,7 @@ static bool add_or_halve(engine *self, path *at)
         if (outcome == SETTLED) {
             return true;
         }
-        if (!may_halve(at) ||
-            (outcome == TOO_HIGH && (!self->task->may_add || at->cell_halvings >= HALVINGS_TO_TIGHTEN))) {
+        if (outcome == TOO_HIGH || !may_halve(at)) {
             at->patience = SPLITS_BETWEEN_ATTEMPTS;
             return false;
         }
@@ -135,7 +144,7 @@ static void divide_guard_band_region(engine *self, path *at)
         count += emit_between(self, at, &clear_split.function, -clear_split.width, clear_split.width, true);
         count += emit_between(self, at, &clear_split.function, -INFINITY, -clear_split.width, true);
         count += emit_between(self, at, &clear_split.function, clear_split.width, INFINITY, true);
-    } else if ((self->undecided_cut || !finished) && at->halvings < HALVINGS_IN_GUARD_BAND) {
+    } else if (!finished && at->halvings < HALVINGS_IN_GUARD_BAND) {
         at->halvings++;
         count = emit_halves(self, at);
     } else if (finished) {

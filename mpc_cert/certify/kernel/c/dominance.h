@@ -1,21 +1,32 @@
-/* The dominance cut: the one comparison that is quadratic in the parameters. docs/method.md has the proof. */
+/* The dominance cut: the one comparison that is quadratic in the parameters. docs/proof.md has the proof. */
 #ifndef DOMINANCE_H
 #define DOMINANCE_H
 
 #include "path.h"
 
-enum { QUICK_HALVINGS = 6, QUICK_DEPTH = 4 };
-
-static holding search_region(engine *self, const polytope *region, const condition *conditions, int budget, int depth,
-                             double *point)
+/* False only if the conditions hold together nowhere in the region. `point` is one where they do, if any was found. */
+static bool could_hold(engine *self, const polytope *region, const condition *conditions, double *point)
 {
-    point_search search = {&self->memory, &self->scratch, (const affine *)self->problem.principal_axes, budget};
-    const holding verdict = can_hold(&search, region, conditions, depth);
-    self->work += search.work;
-    if (point != NULL && verdict == SOMEWHERE) {
-        memcpy(point, search.point, sizeof search.point);
+    const arena_mark mark = self->memory.at;
+    double centre[DIM];
+    centroid(region, centre);
+    self->work += 8 + region->size;
+    if (find_point(region, conditions, centre, point)) {
+        return true;
     }
-    return verdict;
+    memcpy(point, centre, sizeof centre);
+    for (const condition *each = conditions; each != NULL && region != NULL; each = each->next) {
+        const interval range = rough_range(region, &each->form);
+        if (range.low < 0) {
+            affine above;
+            self->work += region->size * region->packs / 8;
+            const bool fails = range.high < each->doubt ||
+                               ceiling_of(&self->scratch, region, &each->form, centre, &above) < each->doubt;
+            region = fails ? NULL : intersect(&self->memory, &self->scratch, region, &above, 0);
+        }
+    }
+    release(&self->memory, mark);
+    return region != NULL;
 }
 
 static bool never_holds(engine *self, const polytope *region, const condition *wanted)
@@ -27,13 +38,8 @@ static bool never_holds(engine *self, const polytope *region, const condition *w
     if (wanted->next == NULL && largest_at_vertices(region, &wanted->form) >= wanted->doubt) {
         return false;
     }
-    const holding verdict = search_region(self, region, wanted, QUICK_HALVINGS, QUICK_DEPTH, NULL);
-    for (const condition *other = wanted->next; verdict == PERHAPS && other != NULL; other = other->next) {
-        if (contradict(&self->scratch, region, wanted, other)) {
-            return true;
-        }
-    }
-    return verdict == NOWHERE;
+    double point[DIM];
+    return !could_hold(self, region, wanted, point);
 }
 
 /* How far the cost that the solver computes on a working set may be from the exact one. */
@@ -80,24 +86,6 @@ static condition may_stop(const engine *self, const path *at, const quadratic *c
     return compared(self, 1, cost, band, best, lead + at->drop);
 }
 
-/* The conditions that still say something on this region. */
-static const condition *live_conditions(engine *self, const polytope *region, const condition *all)
-{
-    if (all == NULL) {
-        return NULL;
-    }
-    const condition *rest = live_conditions(self, region, all->next);
-    if (rough_range(region, &all->form).low >= all->doubt) {
-        return rest;
-    }
-    if (rest == all->next) {
-        return all;
-    }
-    condition *copy = TAKE(&self->memory, condition, 1);
-    *copy = (condition){all->form, all->doubt, rest};
-    return copy;
-}
-
 static void emit_with_condition(engine *self, const path *at, const condition *wanted)
 {
     path next = *at;
@@ -129,13 +117,10 @@ static void split_by_dominance(engine *self, const state *set, double band, path
                 return;
             }
         }
-        if (onward->first_doubt == NULL || !self->undecided_cut) {
+        if (onward->first_doubt == NULL) {
             const condition stops = may_stop(self, onward, &set->cost, band, onward->incumbents);
             if (!never_holds(self, region, &stops)) {
-                self->undecided_cut = true;
-                if (onward->first_doubt == NULL) {
-                    onward->first_doubt = memcpy(TAKE(&self->memory, path, 1), self->current, sizeof(path));
-                }
+                onward->first_doubt = memcpy(TAKE(&self->memory, path, 1), self->current, sizeof(path));
             }
         }
         emit(self, onward);
@@ -143,8 +128,7 @@ static void split_by_dominance(engine *self, const state *set, double band, path
     }
     condition stops = may_stop(self, onward, &set->cost, band, onward->incumbents);
     condition goes_on = may_go_on(self, &set->cost, band, onward->incumbents);
-    cut->conditions = onward->conditions = stops.next = goes_on.next =
-        live_conditions(self, region, onward->conditions);
+    stops.next = goes_on.next = onward->conditions;
     if (rough_range(region, &stops.form).low >= 0 && rough_range(region, &goes_on.form).low >= 0) {
         /* A tie within the guard. Following both outcomes would double the paths, and going on never costs less. */
         onward->incumbent_uncertain = true;

@@ -46,7 +46,7 @@ static void follow(engine *self, path at)
         }
         at = pop(self);
     }
-    if (at.first_doubt != NULL && (is_replaying(&at) || misses_target(self, at.cost))) {
+    if (at.first_doubt != NULL && (is_replaying(&at) || exceeds(self, at.cost, self->targets))) {
         refine(self, &at);
     } else {
         write_region(self, &at, at.first_doubt ? 0 : REGION_EXACT);

@@ -206,7 +206,7 @@ static path merge_twins(engine *self, const piece *twins, const polytope *cell)
             same_source = same_source && each->source == twins->source;
         }
         if (!same_region) {
-            merged.region = critical_region(self, twins, same_source ? twins->source->at.region : cell);
+            merged.region = critical_region(self, twins, cell);
             trim_to_twins(self, &merged, twins);
             merged.region = lasting_copy(&self->memory, merged.region);
             arena_clear(&self->drafts);

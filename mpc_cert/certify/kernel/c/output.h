@@ -5,8 +5,6 @@
 #include "dominance.h"
 #include "tree.h"
 
-enum { DEEP_HALVINGS = 4000 };
-
 static int32_t add_node(engine *self, int32_t parent, uint8_t kind)
 {
     APPEND(&self->parent, int32_t, parent);
@@ -28,39 +26,11 @@ static int32_t write_boundaries(engine *self, const boundary *newest, int32_t pa
     return add_node(self, parent, newest->plane != NULL ? NODE_PLANE : NODE_CONDITION);
 }
 
-static bool misses_target(const engine *self, const int64_t *cost)
-{
-    return exceeds(self, cost, self->targets);
-}
-
-/* A region that would raise the bound is worth a long search for a point in it, or a proof that it has none. */
-static bool find_inner_point(engine *self, const path *at, double *point)
-{
-    const condition *conditions = live_conditions(self, at->region, at->conditions);
-    centroid(at->region, point);
-    if (conditions == NULL) {
-        return true;
-    }
-    holding verdict = search_region(self, at->region, conditions, 0, 0, point);
-    if (verdict == PERHAPS && misses_target(self, at->cost)) {
-        for (const condition *a = conditions; a != NULL; a = a->next) {
-            for (const condition *b = a->next; b != NULL; b = b->next) {
-                if (contradict(&self->scratch, at->region, a, b)) {
-                    return false;
-                }
-            }
-        }
-        for (int depth = 4, budget = 30; verdict == PERHAPS && budget <= DEEP_HALVINGS; depth *= 2, budget *= 5) {
-            verdict = search_region(self, at->region, conditions, budget, depth, point);
-        }
-    }
-    return verdict != NOWHERE;
-}
-
 static void write_region(engine *self, const path *at, uint8_t flags)
 {
     double point[DIM];
-    if (find_inner_point(self, at, point)) {
+    centroid(at->region, point);
+    if (at->conditions == NULL || could_hold(self, at->region, at->conditions, point)) {
         add_node(self, write_boundaries(self, at->boundaries, at->parent_node), NODE_REGION);
         memcpy(extend(&self->points, sizeof point), point, sizeof point);
         for (int i = 0; i < self->problem.n_measures; i++) {

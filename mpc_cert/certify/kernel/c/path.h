@@ -44,7 +44,6 @@ typedef struct incumbent {
 typedef struct branching {
     working_set parent;
     uint64_t fixed[2];
-    const incumbent *compared_with;
     double band, drop;
     load past;
     int32_t binary, value, height;
@@ -126,7 +125,6 @@ struct engine {
     int64_t work, guard_band_work, clips, targets[MAX_MEASURES];
     split doubtful_split; /* the first comparison that rounding alone decided for some outcome */
     split clear_split;    /* the first that divided a region in earnest */
-    bool undecided_cut;
     int32_t promising_halvings, paths_resumed;
     const path *current; /* the path being advanced, as it was before */
     buffer parent, kind, planes, conditions, points, costs, flags, path_start, paths, visits;

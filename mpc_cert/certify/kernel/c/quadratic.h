@@ -15,8 +15,6 @@ typedef struct condition {
     const struct condition *next;
 } condition;
 
-typedef enum { NOWHERE, PERHAPS, SOMEWHERE } holding;
-
 static quadratic difference(double sign, const quadratic *a, const quadratic *b, double shift)
 {
     quadratic result;
@@ -162,76 +160,6 @@ static bool find_point(const polytope *shape, const condition *conditions, const
         }
     }
     return false;
-}
-
-/* The plane that halves a polytope in the direction along which the problem changes most. */
-static affine bisector(const polytope *shape, const affine *principal_axes)
-{
-    affine plane = principal_axes[0];
-    double widest = -1;
-    for (int k = 0; k < DIM; k++) {
-        const interval range = range_of(shape, &principal_axes[k], NULL);
-        if (range.high - range.low > widest) {
-            widest = range.high - range.low;
-            plane = scaled(1, &principal_axes[k], -(range.high + range.low) / 2);
-        }
-    }
-    return plane;
-}
-
-typedef struct {
-    arena *memory, *scratch;
-    const affine *principal_axes;
-    int budget; /* how many more times a polytope may be halved */
-    int64_t work;
-    double point[DIM];
-} point_search;
-
-/* Whether the conditions hold together anywhere in the polytope. Only NOWHERE is relied on. */
-static holding can_hold(point_search *self, const polytope *shape, const condition *conditions, int depth)
-{
-    const arena_mark mark = self->memory->at;
-    double centre[DIM];
-    centroid(shape, centre);
-    self->work += 8 + shape->size;
-    if (find_point(shape, conditions, centre, self->point)) {
-        return SOMEWHERE;
-    }
-    for (const condition *each = conditions; each != NULL && shape != NULL; each = each->next) {
-        const interval range = rough_range(shape, &each->form);
-        if (range.low < 0) {
-            affine above;
-            self->work += shape->size * shape->packs / 8;
-            const bool fails =
-                range.high < each->doubt || ceiling_of(self->scratch, shape, &each->form, centre, &above) < each->doubt;
-            shape = fails ? NULL : intersect(self->memory, self->scratch, shape, &above, 0);
-        }
-    }
-    holding verdict = shape == NULL ? NOWHERE : PERHAPS;
-    if (shape != NULL && depth > 0 && self->budget > 0) {
-        self->budget--;
-        verdict = NOWHERE;
-        affine plane = bisector(shape, self->principal_axes);
-        for (int side = 0; side < 2 && verdict != SOMEWHERE; side++, plane = scaled(-1, &plane, 0)) {
-            const polytope *half = intersect(self->memory, self->scratch, shape, &plane, 0);
-            const holding found = half == NULL ? NOWHERE : can_hold(self, half, conditions, depth - 1);
-            verdict = found > verdict ? found : verdict;
-        }
-    }
-    release(self->memory, mark);
-    return verdict;
-}
-
-/* Two conditions that together ask for a negative sum. Halving never shows this when both have one boundary. */
-static bool contradict(arena *scratch, const polytope *shape, const condition *a, const condition *b)
-{
-    quadratic sum;
-    for (int k = 0; k < TERMS; k++) {
-        sum.row[k] = combine(1, &a->form.row[k], 1, &b->form.row[k]);
-    }
-    const double doubt = a->doubt + b->doubt;
-    affine above;
-    return largest_at_vertices(shape, &sum) < doubt && ceiling_of(scratch, shape, &sum, shape->middle, &above) < doubt;
 }
 
 #endif
