@@ -53,55 +53,26 @@ if TYPE_CHECKING:
     from mpc_cert.simulate import plot_trajectory as plot_trajectory
     from mpc_cert.timing import time_code as time_code
 
-# The module of each public name. It is imported on first use, so that a command loads only what it needs.
-_HOMES = {
-    "Condensed": "mpc_cert.model",
-    "Model": "mpc_cert.model",
-    "Plant": "mpc_cert.model",
-    "Transition": "mpc_cert.model",
-    "add_mld": "mpc_cert.model",
-    "all_of": "mpc_cert.model",
-    "any_of": "mpc_cert.model",
-    "at_most_one": "mpc_cert.model",
-    "between": "mpc_cert.model",
-    "casadi_function": "mpc_cert.model",
-    "exactly_one": "mpc_cert.model",
-    "from_qp": "mpc_cert.model",
-    "iff": "mpc_cert.model",
-    "implies": "mpc_cert.model",
-    "load_model": "mpc_cert.model",
-    "load_source": "mpc_cert.model",
-    "not_": "mpc_cert.model",
-    "riccati": "mpc_cert.model",
-    "Answer": "mpc_cert.pipeline",
-    "Build": "mpc_cert.pipeline",
-    "build": "mpc_cert.pipeline",
-    "casadi_controller": "mpc_cert.pipeline",
-    "certify_problem": "mpc_cert.pipeline",
-    "check_code": "mpc_cert.pipeline",
-    "compile_problem": "mpc_cert.pipeline",
-    "generate_code": "mpc_cert.pipeline",
-    "load_controller": "mpc_cert.pipeline",
-    "simulate_loop": "mpc_cert.pipeline",
-    "solve": "mpc_cert.pipeline",
-    "solve_many": "mpc_cert.pipeline",
-    "write_report": "mpc_cert.pipeline",
-    "Certificate": "mpc_cert.certify",
-    "load_certificate": "mpc_cert.certify",
-    "Problem": "mpc_cert.problem",
-    "load_problem": "mpc_cert.problem",
-    "make_problem": "mpc_cert.problem",
-    "MpcCertError": "mpc_cert.errors",
-    "plot_bounds": "mpc_cert.report",
-    "plot_counts": "mpc_cert.report",
-    "plot_tree": "mpc_cert.report",
-    "export_fmu": "mpc_cert.export",
-    "build_firmware": "mpc_cert.hil",
-    "run_hil": "mpc_cert.hil",
-    "Trajectory": "mpc_cert.simulate",
-    "plot_trajectory": "mpc_cert.simulate",
-    "time_code": "mpc_cert.timing",
+# The public names of each module. It is imported on first use, so that a command loads only what it needs.
+_NAMES = {
+    "model": (
+        "Condensed Model Plant Transition add_mld all_of any_of at_most_one between casadi_function "
+        "exactly_one from_qp iff implies load_model load_source not_ riccati"
+    ),
+    "pipeline": (
+        "Answer Build build casadi_controller certify_problem check_code compile_problem generate_code "
+        "load_controller simulate_loop solve solve_many write_report"
+    ),
+    "certify": "Certificate load_certificate",
+    "problem": "Problem load_problem make_problem",
+    "errors": "MpcCertError",
+    "report": "plot_bounds plot_counts plot_tree",
+    "export": "export_fmu",
+    "hil": "build_firmware run_hil",
+    "simulate": "Trajectory plot_trajectory",
+    "timing": "time_code",
 }
+_HOMES = {name: f"{__name__}.{module}" for module, names in _NAMES.items() for name in names.split()}
 
 __all__ = list(_HOMES)
 _moved.install()

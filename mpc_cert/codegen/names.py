@@ -8,42 +8,10 @@ from mpc_cert.errors import InputError
 
 _MAX_LENGTH = 48
 # NAME.h would hide a standard header or a file of ours, or Windows would take it for a device.
-_TAKEN = {
-    *[
-        "assert",
-        "complex",
-        "ctype",
-        "errno",
-        "features",
-        "fenv",
-        "float",
-        "inttypes",
-        "limits",
-        "locale",
-        "main",
-        "math",
-        "setjmp",
-        "signal",
-        "stdarg",
-    ],
-    *[
-        "stdbool",
-        "stddef",
-        "stdint",
-        "stdio",
-        "stdlib",
-        "string",
-        "strings",
-        "time",
-        "unistd",
-        "wchar",
-        "aux",
-        "con",
-        "nul",
-        "prn",
-    ],
-    *(f"{device}{number}" for device in ("com", "lpt") for number in range(10)),
-}
+_TAKEN = re.compile(
+    "assert|complex|ctype|errno|features|fenv|float|inttypes|limits|locale|main|math|setjmp|signal|stdarg|stdbool|"
+    "stddef|stdint|stdio|stdlib|string|strings|time|unistd|wchar|aux|con|nul|prn|com[0-9]|lpt[0-9]"
+)
 
 
 def identifier(text: str) -> str:
@@ -56,7 +24,7 @@ def prefix_for(problem_name: str, chosen: str | None, clashes: Iterable[str] = (
     """The C prefix and file name. A problem's own name is made to fit; a chosen one must fit as it is."""
     wanted = problem_name if chosen is None else chosen
     name = identifier(wanted) or "controller"
-    if name[0].isdigit() or name.lower() in _TAKEN or name.lower() in clashes:
+    if name[0].isdigit() or _TAKEN.fullmatch(name.lower()) or name.lower() in clashes:
         name = f"mpc_{name}"[:_MAX_LENGTH].rstrip("_")
     if chosen is not None and name != chosen:
         raise InputError(f"the name {chosen!r} cannot be a C prefix and file name; try {name!r}")
