@@ -41,7 +41,7 @@ def _flops(data: SolverData) -> StepCosts:
     """Additions, multiplications, divisions and square roots as the C writes them, with a step's optional ones."""
     fields = tables_of(data, max_iterations=0).fields
     n, free, binaries, affine = fields["n_x"], fields["n_free"], fields["n_binaries"], 2 * fields["n_theta"]
-    entries = np.count_nonzero(data.geometry.rows, axis=1)
+    entries = np.count_nonzero(data.geometry.rows, axis=1).clip(min=1)  # the tables give an empty row one entry
     pins = fields["refines"] and fields["bounds_only"]
     size = np.arange(free + 1)
     primal_step = n * (2 * (free - size) + 1) * (size < free)

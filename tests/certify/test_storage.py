@@ -117,7 +117,7 @@ def test_certificate_for_another_solver_opens_as_outdated(certificate, path, cha
 
 def test_edit_of_the_solver_outdates_a_certificate_though_the_version_stays(certificate, path, monkeypatch):
     fingerprint = certificate.fingerprint
-    monkeypatch.setattr(archive, "source_digest", lambda: "edited")
+    monkeypatch.setattr(archive, "digest_of_source", lambda text: "edited")
     loaded = load_certificate(path)
     assert loaded.outdated
     assert loaded.fingerprint == fingerprint != archive.fingerprint_of(certificate.data)

@@ -174,7 +174,7 @@ def test_an_altered_coefficient_fails(tmp_path, table, fault):
     ("certificate", "pattern", "replacement"),
     [
         (vehicle, r"\+ problem\.tie_break\[row\]", "- problem.tie_break[row]"),
-        (symmetric, r"> problem\.branch_threshold\[binary\]", "> (1 - problem.branch_threshold[binary])"),
+        (symmetric, r"> (problem\.search\.branch_threshold\[binary\])", r"> (1 - \1)"),
     ],
     ids=["ratio test", "order of the children"],
 )
