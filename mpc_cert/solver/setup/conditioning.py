@@ -40,10 +40,10 @@ def default_curvature(accuracy: Accuracy) -> Curvature:
     """None, unless some cost is linear."""
     prices = np.abs(accuracy.gradient(accuracy.thetas, accuracy.plans)).max(axis=0, initial=0.0)
     is_linear = prices > _LINEAR * _curvatures(accuracy) * accuracy.sizes
-    return added_curvature(accuracy) if is_linear.any() else Curvature.none(accuracy.problem.size)
+    return _added_curvature(accuracy) if is_linear.any() else Curvature.none(accuracy.problem.size)
 
 
-def added_curvature(accuracy: Accuracy) -> Curvature:
+def _added_curvature(accuracy: Accuracy) -> Curvature:
     """Bring the flat variables up to one curvature over their reaches: the highest that the allowed loss pays for.
 
     The squares are centred near the cheapest plan, where least is allowed. Their value at an optimum bounds its loss.

@@ -1,6 +1,5 @@
 """From a problem and options to solver data, or to the reason why the precision cannot carry the problem."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +11,8 @@ from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.budget import refuse, require_within_budget, widest_weights
-from mpc_cert.solver.setup.conditioning import added_curvature
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
-from mpc_cert.solver.setup.penalty import choose_penalty, penalties
+from mpc_cert.solver.setup.penalty import choose_penalty
 from mpc_cert.solver.setup.trials import Trials
 
 _SAMPLES, _FLOPS = 1000, 3e7
@@ -28,16 +26,7 @@ def prepare(problem: Problem, options: SolverOptions) -> SolverData:
     if is_stiff and np.isinf(trials.score(options)) and np.isfinite(trials.score(replace(options, penalty=None))):
         raise InputError(f"a penalty of {options.penalty:g} drowns the costs in its rounding; lower it or leave it out")
     chosen = options if options.penalty is not None else replace(options, penalty=choose_penalty(trials, options))
-    try:
-        return _checked(trials, chosen)
-    except InputError:
-        # A few more iterations, or the loss that curvature brings, are better than a refusal.
-        trials = Trials(problem, options, samples=_SAMPLES, flops=_FLOPS, curvature=added_curvature(trials.accuracy))
-        is_free = options.penalty is None and solver_for(options).presolves and bool(problem.binary)
-        for penalty in [chosen.penalty, *reversed(penalties(trials, options) if is_free else [])]:
-            with suppress(InputError):
-                return _checked(trials, replace(options, penalty=penalty))
-        raise
+    return _checked(trials, chosen)
 
 
 def _checked(trials: Trials, options: SolverOptions) -> SolverData:

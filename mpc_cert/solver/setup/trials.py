@@ -12,7 +12,7 @@ from mpc_cert.solver.host import HostSolver, Runs
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.assembly import assemble
-from mpc_cert.solver.setup.conditioning import Curvature, default_curvature
+from mpc_cert.solver.setup.conditioning import default_curvature
 from mpc_cert.solver.setup.geometry import Reduction
 from mpc_cert.solver.setup.survey import TRIAL_ITERATIONS, accuracy_of, survey_of
 from mpc_cert.solver.status import Status
@@ -23,22 +23,14 @@ _FAR_CHEAPER = 100.0  # allowed losses
 class Trials:
     """Solves at as many samples as `flops` pays for in one trial. Scores are taken in double, which is steadier."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        options: SolverOptions,
-        *,
-        samples: int,
-        flops: float,
-        curvature: Curvature | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, options: SolverOptions, *, samples: int, flops: float) -> None:
         self._options, self._survey, self._flops = options, survey_of(problem), flops
         self.accuracy = accuracy_of(problem, options.precision)
         self.reduction = (
             self._survey.reduction if solver_for(options).presolves else Reduction(problem, presolves=False)
         )
         self.default_penalty = self.reduction.default_penalty(self.accuracy)
-        self.curvature = curvature or default_curvature(self.accuracy)
+        self.curvature = default_curvature(self.accuracy)
         thetas = problem.parameters.sample(samples, np.random.default_rng(0))
         self._thetas = thetas.astype(real_type(options)).astype(np.float64)
 
