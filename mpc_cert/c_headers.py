@@ -10,8 +10,8 @@ from cffi import FFI
 @cache
 def constants_of(header: Path) -> dict[str, int]:
     """The macros that a header defines as whole numbers."""
-    lines = (line.split() for line in header.read_text(encoding="utf-8").splitlines())
-    macros = ((words[1], words[2].removesuffix("u")) for words in lines if len(words) > 2 and words[0] == "#define")
+    lines = (line.partition("/*")[0].split() for line in header.read_text(encoding="utf-8").splitlines())
+    macros = ((words[1], words[2].removesuffix("u")) for words in lines if len(words) == 3 and words[0] == "#define")
     return {name: int(value) for name, value in macros if value.removeprefix("-").isdigit()}
 
 

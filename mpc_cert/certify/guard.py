@@ -79,16 +79,16 @@ def _ancestors(data: SolverData, trace: Trace, step: int) -> Ints:
     return np.flatnonzero(on_branch)
 
 
-def guard_factor_for(data: SolverData, thetas: Floats, iterations: Ints) -> tuple[float, float | None]:
-    """By how much a proof must widen a default guard, and the measured rounding as a share of that wider guard.
+def guard_factor_for(data: SolverData, thetas: Floats, iterations: Ints, least: float) -> tuple[float, float | None]:
+    """By how much a proof widens a default guard, `least` or more, and the measured rounding as a share of that guard.
 
     The solver and its tolerances stay as they are.
     """
     if data.tolerances.guard == 0:
         return 1.0, None
     share = measure_rounding(data, thetas, iterations)
-    if data.options.guard is not None or _SAFETY * share <= 1:
-        return 1.0, share
+    if data.options.guard is not None or _SAFETY * share <= least:
+        return least, share / least
     factor = float(2.0 ** np.ceil(np.log2(_SAFETY * share)))
     if factor > WIDEST_ROUNDING[data.options.precision]:
         cause = f"its rounding is {share:.0f} times what its data lead one to expect, so some rows are nearly dependent"

@@ -46,6 +46,7 @@ def prove(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
     extra_measures: Mapping[str, StepCosts] | None = None,
+    least_guard_factor: float = 1.0,
 ) -> Certificate:
     """Bound the solver's work over the whole parameter set.
 
@@ -53,8 +54,11 @@ def prove(
     Algorithm 2 as it stands. At `time_limit` the certificate comes back with `proved` false. The file `checkpoint`
     holds an unfinished run for the next call to resume, and is removed once the proof is complete.
     The proof is always for today's solver: the data of an outdated certificate is prepared again.
+    To prove more about a certificate under the guard that it states, pass its factor as `least_guard_factor`.
     """
     _check_options(method, gap, time_limit, workers)
+    if not least_guard_factor >= 1:
+        raise InputError(f"least_guard_factor must be at least 1, not {least_guard_factor}")
     data = current_data(data)
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
@@ -67,7 +71,7 @@ def prove(
     costs, sampled = finished_runs(solver, data, samples[: min(affordable, _SOLVED_SAMPLES)])
     if not len(sampled):
         raise ProofError("no bound was proved: the solver did not finish at any sample of the parameter set")
-    guard_factor, rounding = guard_factor_for(data, sampled, costs[:, ITERATIONS])
+    guard_factor, rounding = guard_factor_for(data, sampled, costs[:, ITERATIONS], least_guard_factor)
     run = {"solver": fingerprint_of(data), "method": method, "gap": gap, "measures": list(measures)}
     run |= {"kernel": kernel_version(), "layout": CHECKPOINT_LAYOUT, "guard_factor": guard_factor}
     inputs = RunInputs(

@@ -1,4 +1,4 @@
-"""The rules of embedded/solver/search.h that both algorithms follow."""
+"""The rules of embedded/solver/search/branch_and_bound.c that both algorithms follow."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.reference.relaxation import D, Fixed, Piece, Relaxation
+from mpc_cert.solver.branch_and_bound import SOLVERS
 from mpc_cert.solver.constants import NO_VALUE, UNFIXED
 from mpc_cert.solver.data import SolverData
 
@@ -42,17 +43,22 @@ def solve_root(data: SolverData, domain: D) -> Iterator[tuple[Fixed, Piece[D]]]:
 def solve_child(
     data: SolverData, child: Child[D], domain: D, incumbents: tuple[Floats, ...], margin: float
 ) -> Iterator[Piece[D]]:
-    """`fast` cuts as it goes and `paper` at the end. Nothing is yielded if `fast` need not even start."""
+    """Nothing is yielded if a warm child need not even start."""
+    solver = SOLVERS[data.options.solver]
 
     def is_dominated(piece: Piece[D]) -> bool:
         return _is_dominated(piece.domain, piece.cost, incumbents, margin)
 
-    relaxation = Relaxation(data, child.fixed, is_dominated)
-    if not relaxation.warm:
-        for piece in relaxation.from_scratch(domain):
-            yield replace(piece, outcome="cut") if piece.outcome == "solved" and is_dominated(piece) else piece
+    relaxation: Relaxation[D] = Relaxation(data, child.fixed, lambda piece: solver.prunes_early and is_dominated(piece))
+    if not solver.warm_start:
+        pieces = relaxation.from_scratch(domain)
     elif len(incumbents) == child.incumbents or not _is_dominated(domain, child.parent.cost, incumbents, margin):
-        yield from relaxation.from_parent(child.parent, domain, child.binary)
+        pieces = relaxation.from_parent(child.parent, domain, child.binary)
+    else:
+        return
+    for piece in pieces:
+        is_cut = not solver.prunes_early and piece.outcome == "solved" and is_dominated(piece)
+        yield replace(piece, outcome="cut") if is_cut else piece
 
 
 def is_integer(data: SolverData, fixed: Fixed, piece: Piece[D]) -> bool:
@@ -62,7 +68,7 @@ def is_integer(data: SolverData, fixed: Fixed, piece: Piece[D]) -> bool:
 def branch(data: SolverData, fixed: Fixed, piece: Piece[D], incumbents: int) -> Iterator[tuple[D, list[Child[D]]]]:
     """Each part of the domain with its two children, in the order of pushing."""
     geometry = data.geometry
-    passed_over = piece.rows if data.options.solver == "fast" else set()
+    passed_over = piece.rows if SOLVERS[data.options.solver].skips_held else set()
     binary = min(set(range(geometry.n_binaries)) - set(fixed) - passed_over)
     value = (geometry.minimiser + geometry.basis.T @ piece.u)[geometry.order[binary]]
     for first, part in piece.domain.split(

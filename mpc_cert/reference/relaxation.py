@@ -45,7 +45,7 @@ class Relaxation(Generic[D]):
 
     def __init__(self, data: SolverData, fixed: Fixed, is_dominated: Callable[[Piece[D]], bool]) -> None:
         self.geometry, self.tolerances, self.fixed = data.geometry, data.tolerances, fixed
-        self.warm, self.is_dominated = data.options.solver == "fast", is_dominated
+        self.is_dominated = is_dominated
         geometry = self.geometry
         self.one = np.eye(geometry.upper.shape[1])[0]
         signs = np.tile([1.0, -1.0], len(geometry.rows))[:, None]
@@ -140,7 +140,7 @@ class Relaxation(Generic[D]):
             if blocker is None:
                 multipliers = np.vstack([multipliers, multiplier + length])
                 after = Piece(part, piece.slope, u, (*piece.signed_rows, signed_row), multipliers, piece.iterations)
-                yield replace(after, outcome="cut") if self.warm and self.is_dominated(after) else after
+                yield replace(after, outcome="cut") if self.is_dominated(after) else after
             else:
                 signed_rows = piece.signed_rows[:blocker] + piece.signed_rows[blocker + 1 :]
                 after = Piece(

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mpc_cert.problem.io.document import problem_from_dict, problem_to_dict
 from mpc_cert.solver.data import Geometry, SolverData, Tolerances
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.outdated import OutdatedData, StoredGeometry
 from mpc_cert.solver.source import digest_of_source, emitted_text
@@ -32,6 +33,7 @@ def pack(data: SolverData) -> tuple[dict[str, Any], Arrays]:
     header: dict[str, Any] = {
         "algorithm": ALGORITHM_VERSION,
         "source": digest_of_source(emitted_text(data.options.search)),
+        "switches": asdict(solver_for(data.options)),
         "problem": problem_to_dict(data.problem),
         "options": asdict(data.options),
         "snapshots": data.snapshots,

@@ -15,7 +15,7 @@ from mpc_cert.solver.constants import FLOPS, ITERATIONS, NODES
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
-from mpc_cert.solver.source import search_flags, solver_types
+from mpc_cert.solver.source import search_files, search_flags, solver_types
 from mpc_cert.solver.steps import StepCosts, cost_table
 from mpc_cert.solver.tables import tables_of
 
@@ -69,6 +69,7 @@ class HostSolver:
         *,
         max_iterations: int = 1_000_000,
     ) -> None:
+        _require_room(data)
         tables = tables_of(data, max_iterations=max_iterations)
         largest = max(tables.fields[name] for name in ("n_x", "n_theta", "n_moves"))
         capacity = max(_LEAST_CAPACITY, 1 << (largest - 1).bit_length())
@@ -116,6 +117,14 @@ class HostSolver:
 
     def _pointer(self, array: Any) -> Any:
         return self._ffi.cast("void *", array.ctypes.data)
+
+
+def _require_room(data: SolverData) -> None:
+    _, types = search_files(data.options.search).values()
+    room = constants_of(native.SOLVER / types)
+    for name, needed in solver_for(data.options).capacities(data).items():
+        if needed > room.get(f"MPC_MAX_{name}", 0):
+            raise ValueError(f"under MPC_STANDALONE, {types} must define MPC_MAX_{name} as {needed} or more")
 
 
 @cache

@@ -60,7 +60,10 @@ class Solver(ABC):
 
     @abstractmethod
     def capacities(self, data: SolverData) -> dict[str, int]:
-        """The array lengths of its `mpc_search_state`, by what follows MPC_MAX_ in their macros."""
+        """The array lengths of its `mpc_search_state`, by what follows MPC_MAX_ in their macros.
+
+        For the host and the kernel, its header defines each macro under MPC_STANDALONE, as the most it can be.
+        """
 
     @abstractmethod
     def kernel_tables(self, data: SolverData, in_kernel: Callable[[Floats], Floats]) -> dict[str, Any]:

@@ -109,6 +109,7 @@ def _proof(
         workers=workers,
         progress=lambda progress: show(progress.share),
         extra_measures={measure: each.inside for measure, each in step_costs.items()},
+        least_guard_factor=certificate.guard_factor,
     )
     # Slack in the iterations would add to the slack in the costs, so spend a little more on a quick proof.
     if certificate.gap > _TIGHT_GAP and certificate.seconds < _TIGHT_SECONDS / 2:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mpc_cert import write_report
 from mpc_cert.certify import guard, load_certificate, prepare, prove, save_certificate
 from mpc_cert.certify.tree import Flag
 from mpc_cert.codegen import generate
@@ -114,6 +115,11 @@ def test_large_rounding_widens_the_proof_s_guard_and_leaves_the_solver_as_it_is(
     assert np.ptp(overlap_of(wide)) == pytest.approx(8 * np.ptp(overlap_of(plain)), rel=0.01)
     assert wide.fingerprint == fingerprint_of(prepare(CLAMP))
     assert f"the guard, {wide.guard:.3g}." in generate(wide, tmp_path).header.read_text()
+    report = write_report(tmp_path, name="problem", points=100)
+    assert f"the guard, {wide.guard:.3g} of" in report.path.read_text(encoding="utf-8")
+    monkeypatch.setattr(guard, "measure_rounding", lambda *_: 0.5)
+    again = prove(wide.data, least_guard_factor=wide.guard_factor)
+    assert (again.guard, again.rounding) == (wide.guard, 0.5 / 8)
 
 
 def test_a_guard_that_was_asked_for_stays_and_a_default_one_has_a_limit(monkeypatch):

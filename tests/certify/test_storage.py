@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from mpc_cert.certify.storage import archive_bytes, certificate_bytes, read_arch
 from mpc_cert.errors import InputError
 from mpc_cert.solver import archive
 from mpc_cert.solver.archive import digest_of
+from mpc_cert.solver.branch_and_bound import SOLVERS
 from tests.support import paper_problem
 
 
@@ -121,6 +123,11 @@ def test_edit_of_the_solver_outdates_a_certificate_though_the_version_stays(cert
     loaded = load_certificate(path)
     assert loaded.outdated
     assert loaded.fingerprint == fingerprint != archive.fingerprint_of(certificate.data)
+
+
+def test_a_flipped_switch_of_the_solver_outdates_a_certificate(path, monkeypatch):
+    monkeypatch.setitem(SOLVERS, "fast", replace(SOLVERS["fast"], prunes_early=False))
+    assert load_certificate(path).outdated
 
 
 def test_folder_with_two_certificates_is_refused_with_their_names(certificate, path):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mpc_cert import reference
 from mpc_cert.certify import prepare, prove
 from mpc_cert.problem import make_problem, save_problem
 from mpc_cert.solver.branch_and_bound import SOLVERS
@@ -75,10 +76,9 @@ def test_a_second_search_is_built_checked_timed_and_run_on_a_core_with_no_other_
 
 
 SETTINGS = [
-    {"warm_start": False},
     {"prunes_early": False},
     {"warm_start": False, "prunes_early": False},
-    {"warm_start": False, "skips_held": False, "first_value": 1},
+    {"warm_start": False, "prunes_early": False, "skips_held": False, "first_value": 1},
 ]
 
 
@@ -93,10 +93,24 @@ def test_with_switches_off_the_search_is_longer_but_right_and_within_its_bound(m
     thetas = problem.parameters.sample(40, np.random.default_rng(1))
     runs = HostSolver(certificate.data).solve(thetas)
     assert not wrong_answers(problem, thetas, runs.status == Status.OPTIMAL, runs.x).any()
+    assert [reference.solve(certificate.data, theta).iterations for theta in thetas] == runs.iterations.tolist()
     assert runs.iterations.sum() > usual.solve(thetas).iterations.sum()
 
 
-@pytest.mark.parametrize("switches", [{"first_value": 0}, {"warm_start": False}], ids=str)
-def test_branching_on_a_held_binary_needs_a_cold_start_and_a_fixed_first_value(switches):
-    with pytest.raises(ValueError, match="held binary"):
-        replace(SOLVERS["fast"], skips_held=False, **switches)
+@pytest.mark.parametrize(
+    ("switches", "cause"),
+    [
+        ({"skips_held": False, "first_value": 0}, "held binary"),
+        ({"skips_held": False, "warm_start": False}, "held binary"),
+        ({"warm_start": False}, "early pruning"),
+    ],
+    ids=str,
+)
+def test_switches_that_the_proof_does_not_cover_together_are_refused(switches, cause):
+    with pytest.raises(ValueError, match=cause):
+        replace(SOLVERS["fast"], **switches)
+
+
+def test_the_host_refuses_a_search_state_that_its_arrays_have_no_room_for():
+    with pytest.raises(ValueError, match="MPC_MAX_SNAPSHOTS as 5 or more"):
+        HostSolver(replace(prepare(paper_problem(1)), snapshots=5))

@@ -13,7 +13,7 @@ from tests.codegen.programs import STRICT, run
 FILES = [path.relative_to(SOLVER).as_posix() for path in c_files_in(SOLVER)]
 HOST_ONLY = ("config.h", "steps.h", "steps.def")
 
-# The solver of each version. The entry of a released version never changes.
+# The solver of each version. A released digest never changes, but a new search may join the latest.
 DIGESTS = {
     1: {"branch_and_bound": "dbe54c2b713dea44"},
     2: {"branch_and_bound": "ab8b104600ed43be"},
@@ -27,8 +27,8 @@ def digests(folder=SOLVER):
 
 def test_solver_does_not_change_without_its_version():
     assert digests() == DIGESTS.get(ALGORITHM_VERSION), (
-        f"embedded/solver/ has changed. If version {ALGORITHM_VERSION} is released, raise ALGORITHM_VERSION. "
-        f"Then record {digests()} for it in DIGESTS"
+        f"embedded/solver/ has changed. If that is more than a new search, and version {ALGORITHM_VERSION} is "
+        f"released, raise ALGORITHM_VERSION. Then record {digests()} for it in DIGESTS"
     )
     assert max(DIGESTS) == ALGORITHM_VERSION
 

@@ -25,6 +25,8 @@ class BranchAndBound(Solver):
     def __post_init__(self) -> None:
         if not self.skips_held and (self.warm_start or self.first_value is None):
             raise ValueError("a held binary can be branched on only from a cold start, and has no nearer value")
+        if self.prunes_early and not self.warm_start:
+            raise ValueError("the proof covers early pruning only where a child goes on from its parent")
 
     def prepare(self, problem: Problem, options: SolverOptions) -> SolverData:
         return preparation.prepare(problem, options)

@@ -4,7 +4,8 @@
 
 #include "relaxation.h"
 
-/* A search defines these. The first four emit every way in which a path in that phase can go on. */
+/* A search defines these. The first four emit every way in which a path in that phase can go on. All that it
+ * still has to visit must be in the path's `pending`: an additive bound takes an empty list as the end. */
 static void start_search(engine *self, path *at); /* AT_START */
 static void choose_next(engine *self, path *at);  /* AT_CHOICE */
 static void backtrack(engine *self, path *at);    /* AT_CLOSED */

@@ -295,7 +295,7 @@ static bool release_starting_rows(algebra *self, const state *set)
     bool any = false;
     memcpy(self->pressed, self->y, sizeof(affine) * (size_t)set->size);
     for (int k = 0; k < problem->n_start; k++) {
-        const affine *price = &((const affine *)problem->start_multiplier)[k];
+        const affine *at_start = &((const affine *)problem->start_multiplier)[k];
         if (holds(set, problem->start_row[k])) {
             continue;
         }
@@ -305,10 +305,10 @@ static bool release_starting_rows(algebra *self, const state *set)
         any = true;
         const double length = orthogonalise(self, problem->start_row[k], set->size);
         for (int j = 0; j < set->size; j++) {
-            self->pressed[j] = combine(1, &self->pressed[j], -self->weights[j], price);
+            self->pressed[j] = combine(1, &self->pressed[j], -self->weights[j], at_start);
         }
         for (int j = 0; length > 0 && j < problem->n_free; j++) {
-            self->slide[j] = combine(1, &self->slide[j], self->remainder[j], price);
+            self->slide[j] = combine(1, &self->slide[j], self->remainder[j], at_start);
         }
     }
     if (any) {
@@ -416,19 +416,19 @@ static void describe_forces(algebra *self, state *set)
     set->n_forces = set->size;
     for (int k = 0; k < problem->n_start; k++) {
         const int signed_row = problem->start_row[k], row = signed_row / 2;
-        const affine *price = &((const affine *)problem->start_multiplier)[k];
+        const affine *at_start = &((const affine *)problem->start_multiplier)[k];
         if (!holds(set, signed_row)) {
-            set->forces[set->n_forces++] = scaled(problem->gain[row], price, 0);
-            set->start_worth += magnitude(price) * self->noise[row];
+            set->forces[set->n_forces++] = scaled(problem->gain[row], at_start, 0);
+            set->start_worth += magnitude(at_start) * self->noise[row];
             continue;
         }
         multiplier *each = set->multipliers;
         while (each->signed_row != signed_row) {
             each++;
         }
-        each->value = combine(1, &each->value, 1, price);
-        each->fixed_noise += magnitude(price);
-        set->start_worth += magnitude(price) * (2 * terms_of(self, row) + problem->tolerance[row]);
+        each->value = combine(1, &each->value, 1, at_start);
+        each->fixed_noise += magnitude(at_start);
+        set->start_worth += magnitude(at_start) * (2 * terms_of(self, row) + problem->tolerance[row]);
     }
 }
 

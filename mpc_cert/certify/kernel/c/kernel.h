@@ -22,7 +22,7 @@ typedef struct {
     double zero_pivot, sure_pivot, zero_length, cut_margin, suboptimality;
     search_tables search;
 
-    /* The rounding model; docs/proof.md derives it. */
+    /* The rounding model; docs/certifier.md explains it. */
     int32_t exact_arithmetic; /* `guard` is then the kernel's own resolution, and regions do not overlap */
     double guard;
     double extra_guard; /* a share of the guard that is not magnified by the working set */

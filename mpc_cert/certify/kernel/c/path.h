@@ -44,6 +44,7 @@ typedef struct incumbent {
 typedef struct branching {
     working_set parent;
     uint64_t fixed[2];
+    const incumbent *compared_with;
     double band, drop;
     load past;
     int32_t binary, value, height;

@@ -117,6 +117,7 @@ static void choose_next(engine *self, path *at)
             branching *made = TAKE(&self->memory, branching, 1);
             *made = (branching){.parent = at->set,
                                 .fixed = {at->fixed[0], at->fixed[1]},
+                                .compared_with = at->incumbents,
                                 .band = at->band,
                                 .drop = at->drop,
                                 .past = at->past,
@@ -141,7 +142,8 @@ static void backtrack(engine *self, path *at)
     }
     charge(self, at, STEP_BACKTRACK, 0);
     at->phase = AT_RESTORE;
-    if (self->problem.search.warm_start && at->incumbents != NULL) {
+    const bool compared = at->incumbents == top->compared_with && self->problem.suboptimality == 0;
+    if (self->problem.search.warm_start && at->incumbents != NULL && !compared) {
         path cut = *at;
         cut.phase = AT_CLOSED;
         cut.pending = top->next;
