@@ -10,7 +10,7 @@ from mpc_cert.solver.host import HostSolver
 from tests.support import benchmark
 
 
-def test_breeding_follows_a_thin_slanted_ridge_to_its_top():
+def test_evolving_follows_a_thin_slanted_ridge_to_its_top():
     def height(thetas):
         return (50 * thetas[:, 0] - 5000 * np.abs(thetas[:, 0] - thetas[:, 1])).astype(int)
 
@@ -24,7 +24,7 @@ def test_breeding_follows_a_thin_slanted_ridge_to_its_top():
 
 def test_search_finds_a_higher_witness_and_the_same_on_any_number_of_workers(monkeypatch):
     monkeypatch.setattr(run, "last_witnesses", lambda solver, data, slices, tree, worst_seen, gap: worst_seen)
-    data = prepare(benchmark("two_tanks"))
+    data = prepare(benchmark("pendulum_wall", "medium"))
     unaided = prove(data, method="bound", gap=1).witnesses["iterations"]
     monkeypatch.setattr(state.RunState, "search_share", 10.0)
     one, two = (prove(data, method="bound", gap=1, workers=workers) for workers in (1, 2))

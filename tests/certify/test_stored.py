@@ -178,3 +178,10 @@ def test_version_2_opens_whole_and_its_code_passes_the_checks_that_can_be_made(t
     assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (True, 19, 3)
     assert (certificate.guard, certificate.data.geometry.pivot.shape) == (2.0**-48, (3,))
     assert check(tmp_path, points=2000).failures == []
+
+
+def test_version_3_opens_whole_and_is_todays(tmp_path):
+    certificate = load_certificate(VERSION_1.with_name("version_3.cert"))
+    assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (False, 19, 3)
+    generate(certificate, tmp_path)
+    assert check(tmp_path, points=2000).failures == []

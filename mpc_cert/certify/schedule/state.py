@@ -104,7 +104,7 @@ class RunState:
         settings = JobSettings(
             worst_seen=self.worst_seen,
             targets=np.maximum(targets, self.highest),
-            guard_band_targets=np.minimum(targets * ease, NO_TARGET // 2).astype(np.int64),
+            guard_band_targets=np.maximum(np.minimum(targets * ease, NO_TARGET // 2).astype(np.int64), self.highest),
             budget=min(_FIRST_BUDGET + self.work // 64, _LAST_BUDGET),
             may_add=self.may_add,
             grain=self.grain,

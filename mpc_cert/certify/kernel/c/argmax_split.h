@@ -10,34 +10,15 @@ typedef struct {
     int32_t tag;
     bool optional; /* rounding decides whether the solver considers it at all, so it can win but beats nobody */
     interval range;
-    const lanes *values;
 } candidate;
 
-static bool beats_everywhere(const polytope *region, const candidate *a, const candidate *b)
-{
-    const double margin = a->band + b->band;
-    if (a->range.low - b->range.high > margin) {
-        return true;
-    }
-    if (a->range.low - b->range.low <= margin || a->range.high - b->range.high <= margin) {
-        return false;
-    }
-    lanes least = splat(INFINITY);
-    for (int pack = 0; pack < region->packs; pack++) {
-        least = lanes_min(least, a->values[pack] - b->values[pack]);
-    }
-    return lowest(least) > margin;
-}
-
-/* Drop those who lose to a single rival at every vertex, which is most of them, and put the strongest first. */
+/* Drop those whose best is below a rival's worst, which is most of them, and put the strongest first. */
 static int drop_dominated(engine *self, const polytope *region, candidate *candidates, int count)
 {
     double floor = -INFINITY;
     int kept = 0;
     for (int i = 0; i < count; i++) {
-        lanes *values = TAKE(&self->scratch, lanes, region->packs);
-        candidates[i].range = range_of(region, &candidates[i].score, values);
-        candidates[i].values = values;
+        candidates[i].range = range_of(region, &candidates[i].score, NULL);
         floor = candidates[i].optional ? floor : larger(floor, candidates[i].range.low - candidates[i].band);
     }
     self->work += count * region->packs / 2;
@@ -49,17 +30,6 @@ static int drop_dominated(engine *self, const polytope *region, candidate *candi
                 candidates[at] = candidates[at - 1];
             }
             candidates[at] = next;
-        }
-    }
-    count = kept;
-    kept = 0;
-    for (int i = 0; i < count; i++) {
-        bool beaten = false;
-        for (int j = 0; j < kept && !beaten; j++) {
-            beaten = !candidates[j].optional && beats_everywhere(region, &candidates[j], &candidates[i]);
-        }
-        if (!beaten) {
-            candidates[kept++] = candidates[i];
         }
     }
     return kept;

@@ -65,11 +65,7 @@ static int64_t budget_for(const engine *self, const path *at)
 /* Try an additive bound. Neighbouring cells are much alike, so each attempt sets the size for the next. */
 static verdict add_within_target(engine *self, path *at)
 {
-    int64_t limits[MAX_MEASURES];
-    for (int i = 0; i < self->problem.n_measures; i++) {
-        const bool eased = at->in_guard_band && self->task->guard_band_targets[i] > self->targets[i];
-        limits[i] = eased ? self->task->guard_band_targets[i] : self->targets[i];
-    }
+    const int64_t *limits = at->in_guard_band ? self->task->guard_band_targets : self->task->targets;
     const attempt trial = {at->region, limits, self->work + budget_for(self, at), false};
     if (add_up(self, at, &trial)) {
         self->promising_halvings = at->cell_halvings - 1;
@@ -149,9 +145,6 @@ static void divide_guard_band_region(engine *self, path *at)
         count = emit_halves(self, at);
     } else if (finished) {
         write_region(self, &whole, REGION_GUARD_BAND);
-        for (int i = 0; i < self->problem.n_measures; i++) {
-            self->targets[i] = whole.cost[i] > self->targets[i] ? whole.cost[i] : self->targets[i];
-        }
         return;
     } else {
         fail("rounding could send the solver down too many paths" REMEDY);

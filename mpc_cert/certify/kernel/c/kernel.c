@@ -46,7 +46,7 @@ static void follow(engine *self, path at)
         }
         at = pop(self);
     }
-    if (at.first_doubt != NULL && (is_replaying(&at) || exceeds(self, at.cost, self->targets))) {
+    if (at.first_doubt != NULL && (is_replaying(&at) || exceeds(self, at.cost, self->task->targets))) {
         refine(self, &at);
     } else {
         write_region(self, &at, at.first_doubt ? 0 : REGION_EXACT);
@@ -139,7 +139,6 @@ const char *kernel_run(engine *self, const kernel_task *task, kernel_output *out
     self->work = self->guard_band_work = self->clips = 0;
     self->promising_halvings = task->promising_halvings;
     self->paths_resumed = 0;
-    memcpy(self->targets, task->targets, sizeof(int64_t) * (size_t)self->problem.n_measures);
     APPEND(&self->path_start, int32_t, 0);
     walk(self);
     *output = (kernel_output){

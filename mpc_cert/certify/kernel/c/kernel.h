@@ -46,7 +46,7 @@ typedef struct {
     int32_t may_add;                   /* accept a region on a bound that adds up the subtrees still to come */
     int32_t promising_halvings;        /* cells halved less often than this are too large to try that on */
     const int64_t *targets;            /* for each measure, the count that is good enough */
-    const int64_t *guard_band_targets; /* the same for guard-band regions, if higher */
+    const int64_t *guard_band_targets; /* the same for guard-band regions */
     int64_t witness;                   /* the most iterations seen, which sets the budget of an additive bound */
     int64_t budget;
     const volatile int32_t *abandoned; /* another thread may set this to end the task, which then fails */

@@ -123,7 +123,7 @@ struct engine {
     arena *for_incumbents; /* in an additive bound they outlive the regions on which they were found */
     bool adding, ran_out;  /* an additive bound is under way, and has used up its work or its memory */
     buffer stack;          /* of paths */
-    int64_t work, guard_band_work, clips, targets[MAX_MEASURES];
+    int64_t work, guard_band_work, clips;
     split doubtful_split; /* the first comparison that rounding alone decided for some outcome */
     split clear_split;    /* the first that divided a region in earnest */
     int32_t promising_halvings, paths_resumed;
