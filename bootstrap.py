@@ -32,7 +32,9 @@ def run(arguments: list[str]) -> int:
 
 def test(arguments: list[str]) -> int:
     install("test")
-    return call([str(PYTHON), "-m", "pytest", "-n", "2", *arguments], cwd=ROOT, **ONE_THREAD)
+    command = [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "worksteal", *arguments]
+    # The tests start Python some hundred times, and would compile the package for each.
+    return call(command, cwd=ROOT, PYTHONDONTWRITEBYTECODE="", **ONE_THREAD)
 
 
 def lint(arguments: list[str]) -> int:
