@@ -74,7 +74,9 @@ typedef struct {
     double *unit_rows; /* n_rows x n_free */
     affine *room;      /* the upper limit less the row's activity at the cold start */
 
-    /* The last factorisation. */
+    /* The last factorisation. Working sets that begin alike share its leading columns. */
+    int32_t factored;
+    int32_t *signed_rows;
     double *q, *r_inverse, *q_in_x; /* each by columns */
     affine *y;
     double *weights, *remainder, *dual_basis, *noise;
@@ -163,6 +165,7 @@ static void algebra_init(algebra *self, const kernel_problem *problem)
     self->buckets = memset(TAKE(memory, state *, BUCKETS), 0, BUCKETS * sizeof(state *));
     self->unit_rows = memset(TAKE(memory, double, m *free), 0, sizeof(double) * (size_t)(m * free));
     self->room = TAKE(memory, affine, m);
+    self->signed_rows = TAKE(memory, int32_t, free);
     self->q = TAKE(memory, double, free *free);
     self->r_inverse = TAKE(memory, double, free *free);
     self->q_in_x = TAKE(memory, double, free *n);
@@ -224,9 +227,15 @@ static void factor(algebra *self, const state *set)
 {
     const kernel_problem *problem = self->problem;
     const int n = problem->n_x, free = problem->n_free;
-    for (int k = 0; k < set->size; k++) {
+    int shared = 0;
+    while (shared < self->factored && shared < set->size &&
+           self->signed_rows[shared] == set->multipliers[shared].signed_row) {
+        shared++;
+    }
+    for (int k = shared; k < set->size; k++) {
         const int signed_row = set->multipliers[k].signed_row, row = signed_row / 2;
         const double length = orthogonalise(self, signed_row, k);
+        self->factored = k;
         if (!(length > 0)) {
             fail("a working set is singular");
         }
@@ -246,6 +255,8 @@ static void factor(algebra *self, const state *set)
             self->q[k * free + j] = self->remainder[j] / length;
         }
         add_combination(&self->q_in_x[k * n], 1, &self->q[k * free], problem->basis, free, n);
+        self->signed_rows[k] = signed_row;
+        self->factored = k + 1;
     }
 }
 
