@@ -56,9 +56,7 @@ def prove(
     The proof is always for today's solver: the data of an outdated certificate is prepared again.
     To prove more about a certificate under the guard that it states, pass its factor as `least_guard_factor`.
     """
-    _check_options(method, gap, time_limit, workers)
-    if not least_guard_factor >= 1:
-        raise InputError(f"least_guard_factor must be at least 1, not {least_guard_factor}")
+    _check_options(method, gap, time_limit, workers, least_guard_factor)
     data = current_data(data)
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
@@ -109,7 +107,9 @@ def prove(
     return replace(certificate, seconds=driver.seconds)
 
 
-def _check_options(method: str, gap: float, time_limit: float | None, workers: int | None) -> None:
+def _check_options(
+    method: str, gap: float, time_limit: float | None, workers: int | None, least_guard_factor: float
+) -> None:
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if not gap >= 0:
@@ -118,6 +118,8 @@ def _check_options(method: str, gap: float, time_limit: float | None, workers: i
         raise InputError(f"time limit must not be negative, not {time_limit}")
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
+    if not least_guard_factor >= 1:
+        raise InputError(f"least_guard_factor must be at least 1, not {least_guard_factor}")
 
 
 def _hold_against_runs(certificate: Certificate, costs: Ints, thetas: Floats) -> None:

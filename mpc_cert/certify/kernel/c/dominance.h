@@ -4,7 +4,7 @@
 
 #include "path.h"
 
-/* False only if the conditions hold together nowhere in the region. `point` is one where they do, if any was found. */
+/* False only if the conditions hold together nowhere in the region. `point` is one where they do, or else the centre. */
 static bool could_hold(engine *self, const polytope *region, const condition *conditions, double *point)
 {
     const arena_mark mark = self->memory.at;

@@ -29,15 +29,17 @@ static int32_t write_boundaries(engine *self, const boundary *newest, int32_t pa
 static void write_region(engine *self, const path *at, uint8_t flags)
 {
     double point[DIM];
-    centroid(at->region, point);
-    if (at->conditions == NULL || could_hold(self, at->region, at->conditions, point)) {
-        add_node(self, write_boundaries(self, at->boundaries, at->parent_node), NODE_REGION);
-        memcpy(extend(&self->points, sizeof point), point, sizeof point);
-        for (int i = 0; i < self->problem.n_measures; i++) {
-            APPEND(&self->costs, int64_t, at->cost[i]);
-        }
-        APPEND(&self->flags, uint8_t, flags | (at->incumbents || at->incumbent_uncertain ? REGION_FEASIBLE : 0));
+    if (at->conditions == NULL) {
+        centroid(at->region, point);
+    } else if (!could_hold(self, at->region, at->conditions, point)) {
+        return;
     }
+    add_node(self, write_boundaries(self, at->boundaries, at->parent_node), NODE_REGION);
+    memcpy(extend(&self->points, sizeof point), point, sizeof point);
+    for (int i = 0; i < self->problem.n_measures; i++) {
+        APPEND(&self->costs, int64_t, at->cost[i]);
+    }
+    APPEND(&self->flags, uint8_t, flags | (at->incumbents || at->incumbent_uncertain ? REGION_FEASIBLE : 0));
 }
 
 static void write_open(engine *self, const path *at)
