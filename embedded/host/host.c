@@ -79,6 +79,6 @@ void host_solve(const mpc_problem *data, const host_costs *cost_table, void *wor
         totals = &costs[k * step_costs->n_measures];
         status[k] = (int32_t)mpc_solve(work, &thetas[k * problem.n_theta], &result);
         objective[k] = result.objective;
-        copy(&x[k * problem.n_x], result.x, problem.n_x);
+        copy(&x[k * problem.n_variables], result.x, problem.n_variables);
     }
 }

@@ -18,7 +18,8 @@ typedef struct {
 } mpc_sparse;
 
 typedef struct {
-    int32_t n_x;
+    int32_t n_variables; /* of the problem and its answer */
+    int32_t n_x;    /* of the iterate, which has the same unless the search gives it others */
     int32_t n_free; /* n_x less the equalities */
     int32_t n_theta;
     int32_t n_binaries; /* their bounds are the first rows, in branching order */

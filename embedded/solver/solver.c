@@ -1,6 +1,5 @@
 #include "solver.h"
 
-#include "active_set/binaries.h"
 #include MPC_SEARCH
 
 /* The entry point: reading theta and reporting the result. */
@@ -18,17 +17,6 @@ static void load_parameters(mpc_workspace *work, const mpc_real *theta)
 {
     for (int32_t i = 0; i < problem.n_theta; i++) {
         work->centred[i] = theta[i] - problem.centre[i];
-    }
-    work->literals = 0u;
-    for (int32_t binary = 0; binary < problem.n_binaries; binary++) {
-        release_binary(work, binary);
-    }
-    for (int32_t row = problem.n_binaries; row < problem.n_rows; row++) {
-        const mpc_real limit = affine(problem.upper, row, work->centred);
-        work->upper[row] = limit + problem.tolerance[row];
-        if (row < problem.n_ranges) {
-            work->lower[row] = (limit - problem.width[row]) - problem.tolerance[row];
-        }
     }
     work->cutoff = REAL_MAX;
     work->now.cost = ZERO;
@@ -52,22 +40,6 @@ static bool is_certified(const mpc_workspace *work, const mpc_real *theta)
     return inside;
 }
 
-/* A relaxation that stalled has left some row violated, so the answer must show that it is right all the same. */
-static bool meets_rows(const mpc_workspace *work, const mpc_real *x)
-{
-    bool met = true;
-    MPC_CHARGE(STEP_VERIFY, 0);
-    for (int32_t row = problem.n_binaries; row < problem.n_rows; row++) {
-        const mpc_real activity = row_activity(row, false, x);
-        const mpc_real leeway = problem.leeway[row - problem.n_binaries];
-        met = met && ((activity - work->upper[row]) <= leeway);
-        if (row < problem.n_ranges) {
-            met = met && ((work->lower[row] - activity) <= leeway);
-        }
-    }
-    return met;
-}
-
 /* Presolve relies on the certified set, so outside it a solution has to pass the rows as they were given. */
 static bool meets_original_rows(const mpc_workspace *work, const mpc_real *x)
 {
@@ -89,11 +61,11 @@ static bool meets_original_rows(const mpc_workspace *work, const mpc_real *x)
 /* Take x back to the user's origin, and work out the objective and the first move. False on an overflow. */
 static bool evaluate(const mpc_workspace *work, mpc_result *result)
 {
-    for (int32_t i = 0; problem.shifted && (i < problem.n_x); i++) {
+    for (int32_t i = 0; problem.shifted && (i < problem.n_variables); i++) {
         result->x[i] += problem.origin[i];
     }
     result->objective = ZERO;
-    for (int32_t i = 0; i < problem.n_x; i++) {
+    for (int32_t i = 0; i < problem.n_variables; i++) {
         const mpc_real slope = row_times(&problem.hessian, i, result->x) + affine(problem.gradient, i, work->centred);
         result->objective += slope * result->x[i];
     }
@@ -107,7 +79,7 @@ static void report_no_solution(mpc_result *result)
 {
     result->has_solution = false;
     result->objective = ZERO;
-    for (int32_t i = 0; i < problem.n_x; i++) {
+    for (int32_t i = 0; i < problem.n_variables; i++) {
         result->x[i] = ZERO;
     }
     copy(result->u0, problem.fallback, problem.n_moves);
@@ -129,7 +101,7 @@ mpc_status mpc_solve(mpc_workspace *workspace, const mpc_real theta[MPC_MAX_PARA
         begin_search(workspace);
         const bool inside = is_certified(workspace, theta);
         const relaxation outcome = search(workspace, result);
-        const bool refuted = result->has_solution && workspace->stalled && !meets_rows(workspace, result->x);
+        const bool refuted = is_refuted(workspace, result);
         usable = result->has_solution && !refuted && evaluate(workspace, result) &&
                  (inside || meets_original_rows(workspace, result->x));
         result->certified = inside && (MPC_PROVED != 0);

@@ -8,7 +8,7 @@ typedef struct {
     mpc_iterate now;
     mpc_real projection[MPC_MAX_FREE]; /* the entering row in the basis */
     mpc_real dual_step[MPC_MAX_FREE];
-    mpc_real primal_step[MPC_N_X];
+    mpc_real primal_step[MPC_MAX_X];
     mpc_real centred[MPC_MAX_PARAMETERS];
     mpc_real cutoff;
     mpc_real entering_multiplier;

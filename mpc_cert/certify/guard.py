@@ -23,7 +23,7 @@ def measure_rounding(data: SolverData, thetas: Floats, iterations: Ints) -> floa
     """
     solver, slices, rng = HostSolver(data), slices_of(data), np.random.default_rng(0)
     thetas = as_seen(data, thetas)
-    chosen = rng.choice(len(thetas), _ITERATES[data.options.precision], p=iterations / iterations.sum())
+    chosen = iterates_to_measure(data, iterations, rng)
     which, points = slices.locate(thetas[chosen])
     largest = 0.0
     for piece in np.unique(which):
@@ -31,12 +31,17 @@ def measure_rounding(data: SolverData, thetas: Floats, iterations: Ints) -> floa
         for run, point in zip(chosen[which == piece], points[which == piece], strict=True):
             trace = solver.trace(thetas[run], int(iterations[run]))
             if len(trace.size):
-                share = _error_at(data, engine, thetas[run], point, trace, int(rng.integers(len(trace.size))))
+                share = error_at(data, engine, thetas[run], point, trace, int(rng.integers(len(trace.size))))
                 largest = max(largest, share)
     return largest
 
 
-def _error_at(data: SolverData, engine: Engine, theta: Floats, point: Floats, trace: Trace, step: int) -> float:
+def iterates_to_measure(data: SolverData, iterations: Ints, rng: np.random.Generator) -> Ints:
+    """The run to take each from."""
+    return rng.choice(len(iterations), _ITERATES[data.options.precision], p=iterations / iterations.sum())
+
+
+def error_at(data: SolverData, engine: Engine, theta: Floats, point: Floats, trace: Trace, step: int) -> float:
     """The largest error of one iterate, as a share of its band. `point` is theta in the engine's coordinates."""
     geometry, binaries = data.geometry, data.geometry.n_binaries
     held, multipliers = trace.signed_rows[step, : trace.size[step]], trace.multipliers[step, : trace.size[step]]
@@ -86,7 +91,11 @@ def guard_factor_for(data: SolverData, thetas: Floats, iterations: Ints, least: 
     """
     if data.tolerances.guard == 0:
         return 1.0, None
-    share = measure_rounding(data, thetas, iterations)
+    return widened_guard(data, measure_rounding(data, thetas, iterations), least)
+
+
+def widened_guard(data: SolverData, share: float, least: float) -> tuple[float, float]:
+    """`guard_factor_for`, once the rounding has been measured as `share` of the guard."""
     if data.options.guard is not None or _SAFETY * share <= least:
         return least, share / least
     factor = float(2.0 ** np.ceil(np.log2(_SAFETY * share)))

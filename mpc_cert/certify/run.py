@@ -12,6 +12,9 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.guard import guard_factor_for
+from mpc_cert.certify.guided.journal import Journal
+from mpc_cert.certify.guided.making import guided_data
+from mpc_cert.certify.guided.run import prove_guided
 from mpc_cert.certify.kernel.library import kernel_version, load_kernel, load_walker
 from mpc_cert.certify.schedule.checkpoint import CHECKPOINT_LAYOUT
 from mpc_cert.certify.schedule.driver import Driver, Progress
@@ -26,6 +29,7 @@ from mpc_cert.solver.archive import digest_of, fingerprint_of
 from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
@@ -57,7 +61,20 @@ def prove(
     To prove more about a certificate under the guard that it states, pass its factor as `least_guard_factor`.
     """
     _check_options(method, gap, time_limit, workers, least_guard_factor)
-    data = current_data(data)
+    data, path = current_data(data), None if checkpoint is None else Path(checkpoint)
+    if solver_for(data.options).by_steps:
+        extra = dict(extra_measures or {})
+        costs = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
+        run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
+        with executor_for(workers, scheduler) as executor:
+            key = digest_of(run | {"layout": CHECKPOINT_LAYOUT}, costs)
+            journal = Journal(executor, key, checkpoint=path, progress=progress, time_limit=time_limit)
+            certificate, *runs = prove_guided(
+                data, journal, gap=gap, extra_measures=extra, least_guard_factor=least_guard_factor
+            )
+        if certificate.proved:
+            _hold_against_samples(certificate, HostSolver(certificate.data, standard_measures(certificate.data) | extra), *runs)
+        return certificate
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
     load_kernel(data.options.search, slices.dimension)  # compiling, once for each machine, is not certifying
@@ -76,7 +93,7 @@ def prove(
         digest_of(run, {"step_costs": cost_table(data, measures)[1]}), data, slices, measures, samples, guard_factor
     )
     state = RunState.start(inputs, first_witnesses(solver, data, costs, sampled), method=method, gap=gap)
-    driver = Driver(inputs, state, None if checkpoint is None else Path(checkpoint), progress, started)
+    driver = Driver(inputs, state, path, progress, started)
     with executor_for(workers, scheduler) as executor:
         driver.run(executor, math.inf if time_limit is None else time_limit)
 
@@ -98,13 +115,16 @@ def prove(
         seconds=0.0,
         guard_factor=guard_factor,
     )
-    _hold_against_runs(certificate, *finished_runs(solver, data, worst_seen.thetas))
-    _hold_against_runs(certificate, costs, sampled)
-    if data.geometry.curvature.any():
-        # The regions reach every part of the set, however small.
-        points = np.random.default_rng(0).permutation(certificate.region_thetas())
-        require_harmless_curvature(data, points[: min(affordable, _SOLVED_SAMPLES)])
+    _hold_against_samples(certificate, solver, costs, sampled)
     return replace(certificate, seconds=driver.seconds)
+
+
+def runnable(data: SolverData, *, workers: int | None = None) -> SolverData:
+    """`data`, with its guide proved if its solver needs one. That bounds no work."""
+    if not solver_for(data.options).by_steps:
+        return data
+    with executor_for(workers, None) as executor:
+        return guided_data(data, Journal(executor, ""))
 
 
 def _check_options(
@@ -120,6 +140,16 @@ def _check_options(
         raise InputError(f"workers must be at least 1, not {workers}")
     if not least_guard_factor >= 1:
         raise InputError(f"least_guard_factor must be at least 1, not {least_guard_factor}")
+
+
+def _hold_against_samples(certificate: Certificate, solver: HostSolver, costs: Ints, sampled: Floats) -> None:
+    data, witnesses = certificate.data, np.array([witness.theta for witness in certificate.witnesses.values()])
+    _hold_against_runs(certificate, *finished_runs(solver, data, witnesses))
+    _hold_against_runs(certificate, costs, sampled)
+    if data.geometry.curvature.any():
+        # The regions reach every part of the set, however small.
+        points = np.random.default_rng(0).permutation(certificate.region_thetas())
+        require_harmless_curvature(data, points[: min(len(sampled), _SOLVED_SAMPLES)])
 
 
 def _hold_against_runs(certificate: Certificate, costs: Ints, thetas: Floats) -> None:

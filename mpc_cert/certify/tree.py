@@ -55,6 +55,18 @@ class Tree:
         """One tree from pieces whose parents already count from the start of the first."""
         return Tree(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Tree)))
 
+    @staticmethod
+    def all_open(n_slices: int, dimension: int, n_measures: int) -> "Tree":
+        return Tree(
+            parent=np.full(n_slices, -1, dtype=np.int32),
+            kind=np.full(n_slices, Kind.OPEN, dtype=np.uint8),
+            planes=np.zeros((0, dimension + 1)),
+            conditions=np.zeros((0, dimension + 1, dimension + 1)),
+            points=np.zeros((0, dimension)),
+            costs=np.zeros((0, n_measures), dtype=np.int64),
+            flags=np.zeros(0, dtype=np.uint8),
+        )
+
     @property
     def nbytes(self) -> int:
         return sum(getattr(self, field.name).nbytes for field in fields(Tree))

@@ -24,7 +24,7 @@ from mpc_cert.solver.tables import Tables, tables_of
 
 MAX_CAP = 2**31 - 1
 _REPLAYED_SAMPLES = 4
-_PUBLIC_SIZES = {"n_x": "N_X", "n_theta": "N_THETA", "n_moves": "N_U", "max_iterations": "MAX_ITERATIONS"}
+_PUBLIC_SIZES = {"n_variables": "N_X", "n_theta": "N_THETA", "n_moves": "N_U", "max_iterations": "MAX_ITERATIONS"}
 # What released headers call each capacity.
 _RELEASED_NAMES = {"PARAMETERS": "ROOM_THETA", "INPUTS": "ROOM_U", "SNAPSHOTS": "SNAPSHOTS"} | {
     suffix: f"ROOM_{suffix}" for suffix in ("FREE", "BINARIES", "RANGES", "ROWS")

@@ -14,6 +14,7 @@ from mpc_cert.model.expressions import Origin
 from mpc_cert.model.forms import ZERO, Form
 from mpc_cert.model.program import Kind, Program
 from mpc_cert.model.sizes import Sizes, only_relaxes, sizes_of
+from mpc_cert.model.stepwise import steps_of
 from mpc_cert.model.unroll import Unrolled
 from mpc_cert.polyhedra.enclosure import Box
 from mpc_cert.problem import FirstMove, Problem
@@ -100,7 +101,10 @@ def condense(unrolled: Unrolled, *, name: str, regularization: float, origin: Or
             f"the cost is not convex: it curves downward along {along}; "
             "write it as a sum of squares with positive weights"
         )
-    offsets = matrix([Form.of(index) - centre for index, centre in zip(variables, sizes.centre[x], strict=True)])
+    away = [Form.of(index) - centre for index, centre in zip(variables, sizes.centre[x], strict=True)]
+    offsets = matrix(away)
+    squares = [(weight, *pair) for weight, pair in zip(added.exact, vanishing, strict=True)]
+    squares += [(weight, form, form) for weight, form in zip(added.inexact, away, strict=True)]
     total = cost + _symmetric(left * added.exact[:, None], right)
     total += _symmetric(offsets * added.inexact[:, None], offsets)
 
@@ -131,6 +135,7 @@ def condense(unrolled: Unrolled, *, name: str, regularization: float, origin: Or
         else None,
         notes=_notes(program, kept, np.append(np.zeros(first), added.inexact), sizes),
         costless=tuple(np.flatnonzero(~cost[x].any(axis=1) & added.inexact.any()).tolist()),
+        steps=steps_of(unrolled, variables, [square for square in squares if square[0]]),
     )
     trajectories = {variable.name: matrix(forms) for variable, forms in unrolled.trajectories.items()}
     return Condensed(problem, trajectories, cost)

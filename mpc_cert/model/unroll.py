@@ -29,12 +29,16 @@ _MOST_GROWTH = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Unrolled:
-    """`trajectories` has a form for each step of each variable. `nonconvex` lists suspect cost terms."""
+    """`trajectories` has a form for each step of each variable. `nonconvex` lists suspect cost terms.
+
+    `ends` has, for each step, how many columns and squares the program had once that step was laid out.
+    """
 
     program: Program
     parameters: ParameterSet
     trajectories: dict[Variable, list[Form]]
     nonconvex: list[Origin]
+    ends: list[tuple[int, int]]
 
 
 def unroll(declared: Declarations, horizon: int, *, compact: bool) -> Unrolled:
@@ -50,7 +54,7 @@ def unroll(declared: Declarations, horizon: int, *, compact: bool) -> Unrolled:
     costs = [(cost, _steps(declared, cost, horizon, is_constraint=False)) for cost in declared.costs]
     trajectories: dict[Variable, list[Form]] = {variable: [] for variable in declared.variables.values()}
     spans = dict(enumerate((parameters.upper - parameters.lower).tolist(), start=1))
-    nonconvex = []
+    nonconvex, ends = [], []
 
     for step in range(horizon + 1):
         program.step = step
@@ -74,8 +78,9 @@ def unroll(declared: Declarations, horizon: int, *, compact: bool) -> Unrolled:
             with cost.origin.blamed():
                 if not add_cost(encoder, stage.value(cost.node)):
                     nonconvex.append(cost.origin)
+        ends.append((len(program.columns), len(program.squares)))
     settle_conjunctions(program, list(itertools.chain(*trajectories.values())))
-    return Unrolled(program, parameters, trajectories, nonconvex)
+    return Unrolled(program, parameters, trajectories, nonconvex, ends)
 
 
 def add_decision(program: Program, variable: Variable) -> Form:

@@ -1,7 +1,7 @@
 """The multi-parametric mixed-integer quadratic program."""
 
 import reprlib
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from mpc_cert.problem.fields import (
 from mpc_cert.problem.infinity import lifted
 from mpc_cert.problem.limits import check_count
 from mpc_cert.problem.parameters import ParameterSet
+from mpc_cert.problem.steps import Steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,7 @@ class Problem:
     The constraints are A x <= b + W theta, A_eq x = b_eq + W_eq theta and x[i] in {0, 1} for i in `binary`.
     `notes` tell the user what compilation changed, such as an inexact regularisation. The variables in
     `costless` have only such added terms in the cost, which say nothing about the size of the real costs.
+    `steps` is the same problem before its states were substituted. A model gives it, and a problem file does not.
 
     Construction checks everything and keeps read-only copies. H must be positive definite along the
     directions that the equalities leave free while the binaries are held fixed. A row with b of 1e20 or more
@@ -77,6 +79,7 @@ class Problem:
     notes: tuple[str, ...] = ()
     costless: tuple[int, ...] = ()
     verbatim: InitVar[bool] = False
+    steps: Steps | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self, verbatim: bool) -> None:
         n, p = count_rows(self.H), self.parameters.size

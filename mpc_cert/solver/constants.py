@@ -14,6 +14,7 @@ ITERATIONS, NODES, FLOPS = (_STEPS[f"MEASURE_{name}"] for name in ("ITERATIONS",
 
 # The field of mpc_problem behind each array length, by what follows MPC_MAX_ in its macro.
 CAPACITIES = {
+    "X": "n_x",
     "PARAMETERS": "n_theta",
     "INPUTS": "n_moves",
     "FREE": "n_free",

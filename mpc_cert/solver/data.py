@@ -1,6 +1,8 @@
 """The numbers that the solver runs on and that the certifier reasons about."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,13 +88,17 @@ class Tolerances:
 
 @dataclass(frozen=True, eq=False)
 class SolverData:
-    """A problem made ready for one solver. The same data always gives the same steps."""
+    """A problem made ready for one solver. The same data always gives the same steps.
+
+    `own` has the arrays that only this solver's search knows the meaning of.
+    """
 
     problem: Problem
     options: SolverOptions
     geometry: Geometry
     tolerances: Tolerances
     snapshots: int
+    own: Mapping[str, NDArray[Any]] = field(default_factory=dict, kw_only=True)
 
     @property
     def centre(self) -> Floats:

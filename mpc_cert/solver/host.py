@@ -71,7 +71,7 @@ class HostSolver:
     ) -> None:
         _require_room(data)
         tables = tables_of(data, max_iterations=max_iterations)
-        largest = max(tables.fields[name] for name in ("n_x", "n_theta", "n_moves"))
+        largest = max(tables.fields[name] for name in ("n_variables", "n_x", "n_free", "n_theta", "n_moves"))
         capacity = max(_LEAST_CAPACITY, 1 << (largest - 1).bit_length())
         self._ffi, self._library = ffi, library = _load(data.options.search, data.options.precision, capacity)
         self._real, self._size = real_type(data.options), data.problem.size
@@ -105,7 +105,7 @@ class HostSolver:
         records = np.zeros(
             (
                 iterations * (2 + problem.n_binaries * (not self._warm_start)) + problem.n_binaries,
-                5 + 2 * free + self._size,
+                5 + 2 * free + problem.n_x,
             )
         )
         count = self._library.host_trace(

@@ -39,12 +39,14 @@ class Solver(ABC):
     warm_start: a node starts from its parent's solution, and so inherits its rounding.
     prunes_early: a relaxation's cost meets the cutoff after each row that enters, and not only at its end.
     first_value: what a branching tries first unless the options say. None is the nearer value.
+    by_steps: it takes a model step by step, and has a guide that a proof must make before it can run.
     """
 
     presolves: bool
     warm_start: bool
     prunes_early: bool
     first_value: int | None
+    by_steps: bool = False
 
     @abstractmethod
     def prepare(self, problem: Problem, options: SolverOptions) -> SolverData:
@@ -57,6 +59,14 @@ class Solver(ABC):
     @abstractmethod
     def search_tables(self, data: SolverData) -> dict[str, Any]:
         """The fields of its `mpc_search_tables`. Each integer array has the type of its field."""
+
+    def shared_tables(self, data: SolverData) -> dict[str, Any]:
+        """Fields of `mpc_problem` that do not follow from `data` in the usual way."""
+        return {}
+
+    def stated_rows(self, data: SolverData) -> Floats:
+        """Each row's terms in the problem's variables, and in the units that the user wrote it in."""
+        return data.geometry.rows / data.geometry.unit[:, None]
 
     @abstractmethod
     def capacities(self, data: SolverData) -> dict[str, int]:

@@ -13,12 +13,14 @@ from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.steps import Step, StepCosts
 from mpc_cert.solver.tables import tables_of
 
+STANDARD_MEASURES = ("iterations", "nodes", "flops")
+
 
 def standard_measures(data: SolverData) -> dict[str, StepCosts]:
     """In the order of the columns ITERATIONS, NODES and FLOPS."""
     shared, own = _flops(data), solver_for(data.options).search_flops(data)
     flops = {step: shared.get(step, 0) + own.get(step, 0) for step in Step}
-    return {"iterations": {Step.ITERATION: 1}, "nodes": {Step.NODE: 1}, "flops": flops}
+    return dict(zip(STANDARD_MEASURES, ({Step.ITERATION: 1}, {Step.NODE: 1}, flops), strict=True))
 
 
 def most_for_any_input(step_costs: Mapping[Step, Ints], data: SolverData, cap: int) -> int:
@@ -47,14 +49,15 @@ def _flops(data: SolverData) -> StepCosts:
     primal_step = n * (2 * (free - size) + 1) * (size < free)
     append = 4 + 3 * n + (2 * n + _strips(n, n)) * (free - size - 1).clip(min=0)
     rotations = (size[:, None] - 1 - size[None, :]).clip(min=0)
-    n_affine = fields["n_rows"] - binaries + fields["n_facets"] + n + fields["n_moves"]
+    loaded, variables = len(data.geometry.upper), fields["n_variables"]  # a search may bring limits of its own
+    n_affine = loaded - binaries + fields["n_facets"] + variables + fields["n_moves"]
     products = len(fields["hessian.term"]) + len(fields["moves.term"])
-    limits = fields["n_rows"] + 2 * (fields["n_ranges"] - binaries)
-    results = 2 * products + (3 + fields["shifted"]) * n + fields["n_moves"]
+    limits = loaded + 2 * (len(data.geometry.width) - binaries)
+    results = 2 * products + (3 + fields["shifted"]) * variables + fields["n_moves"]
     scan = 2 * entries + 1 + (np.arange(len(entries)) < fields["n_ranges"])
     return {
         Step.CALL: fields["n_theta"] + affine * n_affine + limits + results,
-        Step.COLD_START: affine * (n + fields["n_start"]) + binaries,
+        Step.COLD_START: affine * (len(data.geometry.minimiser) + fields["n_start"]) + binaries,
         Step.SCAN_ROW: scan,
         Step.PROJECT: (2 * entries - 1) * free + entries * (_strips(free, n) + 2),  # with the row's excess
         Step.DIRECTION: size * (size + 5) + 2 * (free - size) + 7,

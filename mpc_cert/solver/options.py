@@ -7,7 +7,7 @@ from typing import Literal
 from mpc_cert.errors import InputError
 
 # Each solver's search. That is the name of its Python folder, and of its files in the solver's and the kernel's C.
-SEARCHES = {"fast": "branch_and_bound", "paper": "branch_and_bound"}
+SEARCHES = {"fast": "branch_and_bound", "paper": "branch_and_bound", "guided": "guided"}
 
 Precision = Literal["double", "float"]
 
@@ -18,10 +18,12 @@ MAX_GUARD = 1e-3
 class SolverOptions:
     """How to solve.
 
-    solver: `paper` is Algorithm 1 of the paper exactly; `fast` adds warm starts, early cuts and presolve.
+    solver: `paper` is Algorithm 1 of the paper exactly; `fast` adds warm starts, early cuts and presolve;
+        `guided` looks up the few mode sequences that can be best, and solves only those.
     precision: the arithmetic of the generated code.
     guard: the relative rounding that a proof allows for. None suits the precision; 0 is exact arithmetic.
-    suboptimality: how much objective an answer may give away for a shorter search.
+    suboptimality, loss: an answer may cost (1 + loss) times the optimum plus suboptimality, for a shorter search.
+        The cost is the model's full one. Only `guided` makes use of a loss.
     order: the binaries' indices in x, in the order of branching. By default they ascend.
     first: the value that a branching tries first, for all binaries or for each in `order`. By default
         `paper` tries 0 and `fast` the nearer value.
@@ -33,6 +35,7 @@ class SolverOptions:
     precision: Precision = "double"
     guard: float | None = None
     suboptimality: float = 0.0
+    loss: float = 0.0
     order: tuple[int, ...] | None = None
     first: int | tuple[int, ...] | None = None
     penalty: float | None = None
@@ -46,6 +49,8 @@ class SolverOptions:
             raise InputError(f"guard must lie between 0 and {MAX_GUARD:g}, not {self.guard}")
         if not 0 <= self.suboptimality < math.inf:
             raise InputError(f"suboptimality must be finite and not negative, not {self.suboptimality}")
+        if not 0 <= self.loss < math.inf:
+            raise InputError(f"loss must be finite and not negative, not {self.loss}")
         if self.penalty is not None and not math.isfinite(self.penalty):
             raise InputError(f"penalty must be finite, not {self.penalty}")
         if self.order is not None:

@@ -14,6 +14,7 @@ def current_data(data: SolverData) -> SolverData:
     if not isinstance(data, OutdatedData):
         return data
     problem = problem_from_dict(data.header["problem"])  # as a problem file is read today, with 1e20 as no limit
+    problem = replace(problem, steps=data.problem.steps)
     try:
         return prepare(problem, data.options)
     except InputError:

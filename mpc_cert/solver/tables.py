@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
-from mpc_cert.problem.miqp import FirstMove
+from mpc_cert.problem.miqp import FirstMove, Problem
 from mpc_cert.solver.constants import CAPACITIES, NEVER_LOCKED
 from mpc_cert.solver.data import SolverData, centred, real_type
 from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.outdated import require_current
 from mpc_cert.solver.precision import UNIT_ROUNDOFF, last_places_of
 
@@ -33,9 +34,13 @@ class Tables:
 
 def set_margin(data: SolverData) -> Floats:
     """How far past its limits each parameter may still count as inside the set."""
-    parameters = data.problem.parameters
+    return margin_of(data.problem, data.options)
+
+
+def margin_of(problem: Problem, options: SolverOptions) -> Floats:
+    parameters = problem.parameters
     reach = np.maximum(np.abs(parameters.lower), np.abs(parameters.upper))
-    return reach * max(1e-12, (2 + parameters.size) * UNIT_ROUNDOFF[data.options.precision])
+    return reach * max(1e-12, (2 + parameters.size) * UNIT_ROUNDOFF[options.precision])
 
 
 def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
@@ -93,7 +98,8 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         arrays[f"{name}.term"] = terms
     dense = {name: np.asarray(values, dtype=np.float64) for name, values in dense.items()}
     scalars = {
-        "n_x": problem.size,
+        "n_variables": problem.size,
+        "n_x": geometry.rows.shape[1],
         "n_free": len(geometry.basis),
         "n_theta": parameters.size,
         "n_binaries": geometry.n_binaries,
@@ -119,13 +125,16 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "last_places": real(last_places_of(data.options.precision) / 2),
     }
     search = {f"search.{name}": value for name, value in solver.search_tables(data).items()}
-    fields = {name: _in_precision(value, data) for name, value in {**scalars, **arrays, **dense, **search}.items()}
+    given = {**scalars, **arrays, **dense, **search, **solver.shared_tables(data)}
+    fields = {name: _in_precision(value, data) for name, value in given.items()}
     capacities = {suffix: fields[size] for suffix, size in CAPACITIES.items()} | solver.capacities(data)
     return Tables(fields, {suffix: max(length, 1) for suffix, length in capacities.items()})
 
 
 def _triangle_of(basis: Floats, normals: Floats) -> Floats:
     """The factor of the starting rows as embedded/solver/linalg/triangle.h packs it."""
+    if not len(normals):
+        return np.zeros(0)
     factor = basis[: len(normals)] @ normals.T
     np.fill_diagonal(factor, 1 / np.diag(factor))
     return np.asarray(factor.T[np.tril_indices(len(normals))])

@@ -3,7 +3,7 @@
 #define MPC_BINARIES_H
 
 #include "../result.h"
-#include "relaxation.h"
+#include "cold_start.h"
 
 /* A binary's row has one term, and those rows come first. */
 static INLINED uint32_t variable_of(int32_t binary)
@@ -30,6 +30,28 @@ static void fix_binary(mpc_workspace *work, int32_t binary, uint8_t value)
     if (problem.locks) {
         work->literals |= problem.literal[(2 * binary) + (int32_t)value];
     }
+}
+
+/* Work out the rows' limits for this theta, with no binary fixed. */
+static void load_limits(mpc_workspace *work)
+{
+    work->literals = 0u;
+    for (int32_t binary = 0; binary < problem.n_binaries; binary++) {
+        release_binary(work, binary);
+    }
+    for (int32_t row = problem.n_binaries; row < problem.n_rows; row++) {
+        const mpc_real limit = affine(problem.upper, row, work->centred);
+        work->upper[row] = limit + problem.tolerance[row];
+        if (row < problem.n_ranges) {
+            work->lower[row] = (limit - problem.width[row]) - problem.tolerance[row];
+        }
+    }
+}
+
+/* Whether rounding has left an incumbent that breaks a row. */
+static bool is_refuted(const mpc_workspace *work, const mpc_result *result)
+{
+    return result->has_solution && work->stalled && !meets_rows(work, result->x);
 }
 
 static void keep_incumbent(mpc_workspace *work, mpc_result *result)

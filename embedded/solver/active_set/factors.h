@@ -101,27 +101,4 @@ static INLINED void remove_column(mpc_workspace *work, int32_t size, int32_t pos
     rotate(work, position, size - 1);
 }
 
-static INLINED void reset_factors(mpc_factors *factors)
-{
-    copy_vectors(factors->basis, problem.basis, problem.n_free);
-}
-
-static INLINED void copy_factors(mpc_factors *to, const mpc_factors *from, int32_t size)
-{
-    copy_vectors(to->basis, from->basis, problem.n_free);
-    copy(to->triangle, from->triangle, triangle_size(size));
-}
-
-/* Factor the working set from the start, in its order. */
-static void refactor(mpc_workspace *work)
-{
-    reset_factors(work->factors);
-    for (int32_t size = 0; size < (int32_t)work->now.size; size++) {
-        project(work, work->now.signed_row[size]);
-        MPC_CHARGE(STEP_REFACTOR, size);
-        take_primal_step(work, size, ZERO);
-        append_column(work, size, row_of(work->now.signed_row[size]), curvature_of(work, size));
-    }
-}
-
 #endif

@@ -6,7 +6,7 @@
 
 /* QR factors of the working rows. Basis vectors from the working set's size on span their null space. */
 typedef struct {
-    mpc_real basis[MPC_MAX_FREE * MPC_N_X];
+    mpc_real basis[MPC_MAX_FREE * MPC_MAX_X];
     mpc_real triangle[(MPC_MAX_FREE * (MPC_MAX_FREE + 1)) / 2]; /* by columns, diagonal inverted */
 } mpc_factors;
 
@@ -17,7 +17,7 @@ typedef struct {
 
 /* The minimiser on a working set. A signed row is twice a row's index, plus one for its lower limit. */
 typedef struct {
-    mpc_real x[MPC_N_X];
+    mpc_real x[MPC_MAX_X];
     mpc_real multiplier[MPC_MAX_FREE];
     mpc_real cost;
     uint16_t signed_row[MPC_MAX_FREE];

@@ -252,63 +252,6 @@ static relaxation enter_row(mpc_workspace *work, uint16_t signed_row, entrant ki
     return outcome;
 }
 
-/* The limit of a fixed binary's row that pushes it to its value. */
-static uint16_t pushing_limit(const mpc_workspace *work, int32_t binary)
-{
-    return (uint16_t)((2u * (uint32_t)binary) + (uint32_t)work->fixed[binary]);
-}
-
-/* A step backward has no ratio test, so it could turn a starting row's multiplier negative. Where there are such
- * rows, a binary that lies beyond its value is brought back by its other limit. */
-static uint16_t cold_limit(const mpc_workspace *work, int32_t binary)
-{
-    const mpc_real activity = row_activity(binary, true, work->now.x);
-    const bool beyond =
-        (work->fixed[binary] == 0u) ? (activity < work->lower[binary]) : (activity > work->upper[binary]);
-    const uint16_t pushing = pushing_limit(work, binary);
-    return ((problem.n_start > 0) && beyond) ? (uint16_t)(pushing ^ 1u) : pushing;
-}
-
-/* Note for each row whether the working set holds it, and by which limit. */
-static SHARED void mark_sides(mpc_workspace *work)
-{
-    for (int32_t row = 0; row < problem.n_rows; row++) {
-        work->side[row] = SIDE_NONE;
-    }
-    for (int32_t i = 0; i < (int32_t)work->now.size; i++) {
-        work->side[row_of(work->now.signed_row[i])] = side_of(work->now.signed_row[i]);
-    }
-}
-
-/* Minimise with the starting rows and the fixed binaries as the only working rows. This is one iteration, and one
- * more for each starting row that has to make way. */
-static relaxation start_cold(mpc_workspace *work)
-{
-    relaxation outcome = RELAXATION_OUT_OF_ITERATIONS;
-    if (count_iteration(work)) {
-        MPC_CHARGE(STEP_COLD_START, 0);
-        reset_factors(work->factors);
-        copy(work->factors->triangle, problem.start_triangle, triangle_size(problem.n_start));
-        for (int32_t i = 0; i < problem.n_x; i++) {
-            work->now.x[i] = affine(problem.minimiser, i, work->centred);
-        }
-        for (int32_t i = 0; i < problem.n_start; i++) {
-            work->now.signed_row[i] = problem.start_row[i];
-            work->now.multiplier[i] = affine(problem.start_multiplier, i, work->centred);
-        }
-        work->now.size = (uint16_t)problem.n_start;
-        mark_sides(work);
-        work->now.cost = ZERO;
-        outcome = RELAXATION_SOLVED;
-        for (int32_t binary = 0; (binary < problem.n_binaries) && (outcome == RELAXATION_SOLVED); binary++) {
-            if (work->fixed[binary] != MPC_UNFIXED) {
-                outcome = enter_row(work, cold_limit(work, binary), COLD_BINARY);
-            }
-        }
-    }
-    return outcome;
-}
-
 /* One round of iterative refinement. Steps leave rounding in the working rows that scales with the distance
  * from the cold start; what is left afterwards scales with the rows' own terms. */
 static void refine(mpc_workspace *work)
@@ -359,27 +302,38 @@ static bool repeats_recent_scan(mpc_workspace *work)
     return seen;
 }
 
-/* From a start that came out as `started`, enter violated rows until none is left. After a stall the cost is still a
- * lower bound, so the search goes on as if the relaxation were solved. */
-static relaxation solve_relaxation(mpc_workspace *work, relaxation started)
+/* Scan, and enter the row that is furthest past its limit. The relaxation stays open if that calls for another scan. */
+static INLINED relaxation scan_and_enter(mpc_workspace *work)
 {
-    relaxation outcome = started;
+    relaxation outcome = RELAXATION_SOLVED;
     uint16_t signed_row = 0u;
-    bool violated = true;
-    forget_scans(work);
-    while ((outcome == RELAXATION_SOLVED) && violated) {
-        bool cycling = false;
-        if (problem.refines && !pins_variables()) {
-            refine(work);
-            cycling = repeats_recent_scan(work);
-            work->stalled = work->stalled || cycling;
-        }
-        violated = find_violated(work, &signed_row) && !cycling;
-        if (violated) {
-            outcome = enter_row(work, signed_row, VIOLATED_ROW);
+    bool cycling = false;
+    if (problem.refines && !pins_variables()) {
+        refine(work);
+        cycling = repeats_recent_scan(work);
+        work->stalled = work->stalled || cycling;
+    }
+    if (find_violated(work, &signed_row) && !cycling) {
+        const relaxation entry = enter_row(work, signed_row, VIOLATED_ROW);
+        outcome = (entry == RELAXATION_SOLVED) ? RELAXATION_OPEN : entry;
+    }
+    return outcome;
+}
+
+/* A relaxation that stalled has left some row violated, so the answer must show that it is right all the same. */
+static bool meets_rows(const mpc_workspace *work, const mpc_real *x)
+{
+    bool met = true;
+    MPC_CHARGE(STEP_VERIFY, 0);
+    for (int32_t row = problem.n_binaries; row < problem.n_rows; row++) {
+        const mpc_real activity = row_activity(row, false, x);
+        const mpc_real leeway = problem.leeway[row - problem.n_binaries];
+        met = met && ((activity - work->upper[row]) <= leeway);
+        if (row < problem.n_ranges) {
+            met = met && ((work->lower[row] - activity) <= leeway);
         }
     }
-    return (outcome == RELAXATION_STALLED) ? RELAXATION_SOLVED : outcome;
+    return met;
 }
 
 #endif

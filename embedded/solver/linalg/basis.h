@@ -13,12 +13,12 @@
 #define WIDEST_ALONE 13
 /* cppcheck-suppress misra-c2012-2.5 ; only larger problems need it */
 #define WIDEST_OF_SEVERAL 10
-#if MPC_N_X <= WIDEST_ALONE
+#if MPC_MAX_X <= WIDEST_ALONE
 #define WIDEST WIDEST_ALONE
 #else
 #define WIDEST WIDEST_OF_SEVERAL
 #endif
-#define STRIP (MPC_N_X / ((MPC_N_X + WIDEST - 1) / WIDEST))
+#define STRIP (MPC_MAX_X / ((MPC_MAX_X + WIDEST - 1) / WIDEST))
 #define FREE_STRIP (MPC_MAX_FREE / ((MPC_MAX_FREE + WIDEST - 1) / WIDEST))
 
 /* Where the whole strips of a vector end. */

@@ -130,6 +130,7 @@ static relaxation solve_root(mpc_workspace *work)
 
 static void begin_search(mpc_workspace *work)
 {
+    load_limits(work);
     work->factors = &work->search.storage[problem.search.n_snapshots];
     for (int32_t slot = 0; slot < problem.search.n_snapshots; slot++) {
         work->search.snapshot[slot] = &work->search.storage[slot];

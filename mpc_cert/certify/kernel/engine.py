@@ -91,9 +91,9 @@ class Engine:
         first_cost, step_costs = cost_table(data, measures)
         in_kernel = partial(slices.pull_back, which, centre=data.centre)
         minimiser, upper = in_kernel(geometry.minimiser), in_kernel(geometry.upper)
-        search, search_buffers = _new_struct(ffi, "search_tables", solver.kernel_tables(data, in_kernel))
+        search, search_buffers = new_struct(ffi, "search_tables", solver.kernel_tables(data, in_kernel))
         fields = {
-            "n_x": data.problem.size,
+            "n_x": geometry.rows.shape[1],
             "n_free": len(geometry.basis),
             "n_binaries": geometry.n_binaries,
             "n_ranges": len(geometry.width),
@@ -132,7 +132,7 @@ class Engine:
             "first_cost": first_cost,
             "step_costs": step_costs,
         }
-        problem, buffers = _new_struct(ffi, "kernel_problem", fields)
+        problem, buffers = new_struct(ffi, "kernel_problem", fields)
         self._buffers = [*buffers, *search_buffers]  # the engine holds pointers into these
         engine = library.kernel_new(problem)
         if engine == ffi.NULL:
@@ -171,7 +171,7 @@ class Engine:
             "focus": ffi.NULL if focus is None else focus,
             "failing_clip": failing_clip,
         }
-        request, _held_until_the_end = _new_struct(ffi, "kernel_task", fields)
+        request, _held_until_the_end = new_struct(ffi, "kernel_task", fields)
         out = ffi.new("kernel_output *")
         self._raise_on(self._library.kernel_run(self._engine, request, out))
 
@@ -243,7 +243,7 @@ def vertices_of(planes: Floats) -> tuple[Floats, Ints]:
     return vertices[:count], facets[:count].astype(np.int64)
 
 
-def _new_struct(ffi: FFI, name: str, fields: Mapping[str, Any]) -> tuple[Any, list[Any]]:
+def new_struct(ffi: FFI, name: str, fields: Mapping[str, Any]) -> tuple[Any, list[Any]]:
     """A struct with each array in the type that its field declares, and the buffers, which must outlive it."""
     types, values = dict(ffi.typeof(name).fields), dict(fields)
     arrays = [field for field, value in fields.items() if isinstance(value, np.ndarray)]

@@ -28,12 +28,16 @@ def load_kernel(search: str, dimension: int) -> tuple[FFI, Any]:
     code, types = search_files(search).values()
     flags = [f"-DDIM={dimension}", f"-iquote{native.SOLVER}", *search_flags(search)]
     flags += [f'-DKERNEL_SEARCH="{code}"', f'-DKERNEL_SEARCH_TYPES="{types}"']
-    try:
-        library = native.cached_library([SOURCES / "kernel.c"], _all_sources(), [*flags, *OPTIMISING])
-    except ToolError:
-        library = native.cached_library([SOURCES / "kernel.c"], _all_sources(), flags)
+    library = _optimised(SOURCES / "kernel.c", flags)
     ffi = declarations_of(SOURCES / types, SOURCES / "kernel.h", lengths=constants_of(native.SOLVER / types))
     return ffi, ffi.dlopen(str(library))
+
+
+@cache
+def load_pruner(dimension: int) -> tuple[FFI, Any]:
+    """The part of the kernel that proves a guide."""
+    ffi = declarations_of(SOURCES / "guide" / "guide.h")
+    return ffi, ffi.dlopen(str(_optimised(SOURCES / "guide" / "guide.c", [f"-DDIM={dimension}"])))
 
 
 @cache
@@ -41,6 +45,13 @@ def load_walker() -> tuple[FFI, Any]:
     """The walks over a finished tree."""
     ffi = declarations_of(SOURCES / "tree.h")
     return ffi, ffi.dlopen(str(native.cached_library([SOURCES / "tree.c"], [SOURCES / "tree.h"], [])))
+
+
+def _optimised(source: Path, flags: list[str]) -> Path:
+    try:
+        return native.cached_library([source], _all_sources(), [*flags, *OPTIMISING])
+    except ToolError:
+        return native.cached_library([source], _all_sources(), flags)
 
 
 def _all_sources() -> list[Path]:

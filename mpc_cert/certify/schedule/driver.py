@@ -59,7 +59,7 @@ class Driver:
     def run(self, executor: Executor, time_limit: float) -> None:
         futures: deque[Future[Result]] = deque()
         stop = StopFlag()
-        report, save = _Every(0.5, self._report), _Every(2.0, self._save)
+        report, save = Every(0.5, self._report), Every(2.0, self._save)
         # A job that outlasts the time limit would otherwise be abandoned by every run that resumes it.
         owes_a_job = self._is_resumed and time_limit > 0
         try:
@@ -97,7 +97,7 @@ class Driver:
             save_checkpoint(self.state, self._checkpoint, self._inputs.key, self.seconds)
 
 
-class _Every:
+class Every:
     """Do something from time to time, and less often if it would take more than a small share of the run."""
 
     def __init__(self, seconds: float, action: Callable[[], None]) -> None:

@@ -52,16 +52,8 @@ class RunState:
 
     @staticmethod
     def start(inputs: RunInputs, worst_seen: WorstSeen, *, method: str, gap: float) -> "RunState":
-        count, terms = len(inputs.slices.origins), inputs.slices.dimension + 1
-        roots = Tree(
-            parent=np.full(count, -1, dtype=np.int32),
-            kind=np.full(count, Kind.OPEN, dtype=np.uint8),
-            planes=np.zeros((0, terms)),
-            conditions=np.zeros((0, terms, terms)),
-            points=np.zeros((0, terms - 1)),
-            costs=np.zeros((0, len(worst_seen.counts)), dtype=np.int64),
-            flags=np.zeros(0, dtype=np.uint8),
-        )
+        count = len(inputs.slices.origins)
+        roots = Tree.all_open(count, inputs.slices.dimension, len(worst_seen.counts))
         tasks = (Task.whole(k, inputs.slices.facets[k], exact_dominance=gap == 0) for k in range(count))
         jobs = tuple(Job(task, np.array([task.slice])) for task in tasks)
         return RunState(method, gap, (roots,), (), count, 0, jobs, (), worst_seen, np.zeros_like(worst_seen.counts))

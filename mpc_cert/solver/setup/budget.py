@@ -70,6 +70,10 @@ def budget_summary(data: SolverData) -> dict[str, Any] | None:
 def require_within_budget(data: SolverData, accuracy: Accuracy) -> None:
     """Refuse a problem whose rows this precision cannot hold, or in which it cannot see some variable."""
     _require_every_term_seen(data, accuracy)
+    require_rows_held(data, accuracy)
+
+
+def require_rows_held(data: SolverData, accuracy: Accuracy) -> None:
     row = _tightest_row(data)
     if row is not None and row.off > row.allowed and not data.tolerances.extra_guard:
         cause, remedies = _cause(data, accuracy, row.terms, row.allowed)
@@ -109,7 +113,7 @@ def widest_weights(data: SolverData, accuracy: Accuracy, among: Floats | None = 
 def _tightest_row(data: SolverData) -> _Row | None:
     """A row may be off by its tolerance, and by those of its binaries, which the answer rounds."""
     geometry, tolerances, binaries = data.geometry, data.tolerances, data.geometry.n_binaries
-    own, rows = tolerances.row / geometry.unit, geometry.rows / geometry.unit[:, None]
+    own, rows = tolerances.row / geometry.unit, solver_for(data.options).stated_rows(data)
     terms = np.vstack([rows[binaries:], geometry.equalities[:, : data.problem.size]])
     off = np.abs(terms[:, list(geometry.order)]) @ own[:binaries]
     off[: len(own) - binaries] += own[binaries:]

@@ -19,7 +19,7 @@ from mpc_cert.solver.setup.start import QuadraticCost, choose_start
 from mpc_cert.solver.setup.subspace import Subspace, least_penalty, product, solve_equalities, whiten, without_rounding
 
 # Rows differ in length by up to this share, which must be well above the rounding to settle ties.
-_TIE_SPREAD = {"double": 2.0**-10, "float": 2.0**-4}
+TIE_SPREAD = {"double": 2.0**-10, "float": 2.0**-4}
 _NEVER, _ALWAYS = 4.0, -4.0  # thresholds that a relaxed binary is never above, and always above
 
 
@@ -104,7 +104,7 @@ class Reduction:
         length = np.linalg.norm(rows.matrix @ cost.basis.T, axis=1)
         pinned = self.subspace.pins(rows.matrix)
         length[pinned] = 1.0
-        unit = (1 + _TIE_SPREAD[options.precision] * stagger(len(rows))) / length
+        unit = (1 + TIE_SPREAD[options.precision] * stagger(len(rows))) / length
         rows, width = Rows(rows.matrix * unit[:, None], rows.limit * unit[:, None]), width * unit[: len(width)]
         # A cold start cannot hold a binary on one bound and then fix it on the other.
         fixed_cold = {test.variable for test in presolved.tests} if solver_for(options).warm_start else set(order)

@@ -16,10 +16,10 @@ DEFAULT_GUARD = {"double": 2.0**-48, "float": 2.0**-22}
 WIDEST_ROUNDING = {"double": 4096, "float": 16}  # in default guards
 
 # Each is relative to the size of the terms that it is compared with.
-_ROW = {"double": 2.0**-31, "float": 2.0**-15}
-_TIE_BREAK = {"double": 2.0**-29, "float": 2.0**-13}
+ROW_TOLERANCE = {"double": 2.0**-31, "float": 2.0**-15}
+TIE_BREAK = {"double": 2.0**-29, "float": 2.0**-13}
 _ZERO = {"double": 2.0**-42, "float": 2.0**-17}
-_SURE_PIVOT = {"double": 2.0**-20, "float": 2.0**-8}
+SURE_PIVOT = {"double": 2.0**-20, "float": 2.0**-8}
 _BOTH_MODES = {"double": 2.0**-36, "float": 2.0**-19}
 _CUT = {"double": 2.0**-34, "float": 2.0**-19}
 # The rounding of unrefined steps may be this many times that of a row's own terms.
@@ -56,7 +56,7 @@ def choose_tolerances(options: SolverOptions, geometry: Geometry, accuracy: Accu
     allowed_equality = accuracy.share * accuracy.spread_of(*np.hsplit(geometry.equalities, [problem.size]))
     promised = _promised(geometry, allowed, allowed_equality)
     # Well above the rounding, or a row that has just left the working set could seem to be violated again.
-    wanted = _ROW[precision] * np.maximum(terms.total, terms.distance / 4)
+    wanted = ROW_TOLERANCE[precision] * np.maximum(terms.total, terms.distance / 4)
     spread = 1 + stagger(count) / 2
 
     def within(limit: Floats) -> Floats:
@@ -77,8 +77,8 @@ def choose_tolerances(options: SolverOptions, geometry: Geometry, accuracy: Accu
     least_loss = accuracy.share * accuracy.floor
     cost = terms.distance**2 + accuracy.stakes.max(initial=0.0)
     force = cost / terms.distance if terms.distance > 0 else 0.0
-    tie_break = min(_TIE_BREAK[precision] * force, np.sqrt(0.2 * least_loss / ties_at_once(geometry)))
-    zero = _zero(precision, terms.gain)
+    tie_break = min(TIE_BREAK[precision] * force, np.sqrt(0.2 * least_loss / ties_at_once(geometry)))
+    zero = zero_length_for(precision, terms.gain)
     return Tolerances(
         guard=guard,
         extra_guard=extra_guard,
@@ -96,7 +96,7 @@ def choose_tolerances(options: SolverOptions, geometry: Geometry, accuracy: Accu
         tie_break=(tie_break + room * terms.size) * (1 + stagger(count)),
         test=test,
         zero_pivot=zero,
-        sure_pivot=_SURE_PIVOT[precision],
+        sure_pivot=SURE_PIVOT[precision],
         zero_length=zero,
         # A margin above the rounding of a cost lets the certifier count on a tie being cut.
         cut_margin=float(min(_CUT[precision] * cost, least_loss / 8)),
@@ -156,7 +156,7 @@ def _promised(geometry: Geometry, allowed: Floats, allowed_equality: Floats) -> 
     return promised / 4
 
 
-def _zero(precision: str, gain: Floats) -> float:
+def zero_length_for(precision: str, gain: Floats) -> float:
     """What rounding may leave of a dependent row: more where the terms of a row cancel in the basis."""
     return float(max(_ZERO[precision], min(64 * DEFAULT_GUARD["double"] * gain.max(initial=0.0), 2.0**-36)))
 
@@ -186,7 +186,7 @@ def _test_shares(geometry: Geometry, precision: str) -> Floats:
 
     One that always decides needs its share too: on the hyperplane itself only its verdict for below is sure to be best.
     """
-    return np.where(geometry.test_verdict[:, 1] == NO_VALUE, _ROW[precision], _BOTH_MODES[precision])
+    return np.where(geometry.test_verdict[:, 1] == NO_VALUE, ROW_TOLERANCE[precision], _BOTH_MODES[precision])
 
 
 def _typical_distance(geometry: Geometry, radius: Floats, gain: Floats) -> float:

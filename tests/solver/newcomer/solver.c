@@ -2,6 +2,7 @@
 
 static void begin_search(mpc_workspace *work)
 {
+    load_limits(work);
     work->factors = &work->search.storage;
 }
 

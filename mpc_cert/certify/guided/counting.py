@@ -1,0 +1,152 @@
+"""Bound the work on each cell: the call, and the most that each sequence on its list takes anywhere in it."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.certify.guided.journal import Journal
+from mpc_cert.certify.guided.lookup import sides_of
+from mpc_cert.certify.guided.programs import costs_in, program_of
+from mpc_cert.certify.kernel.engine import Engine, StopFlag, Task, vertices_of
+from mpc_cert.certify.slices import Slices
+from mpc_cert.certify.tree import Flag, Kind, Tree
+from mpc_cert.solver.constants import ITERATIONS
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.guided.parts import parts_of
+from mpc_cert.solver.steps import Step, StepCosts
+
+_CELLS_IN_A_JOB = 64
+
+
+@dataclass(eq=False)
+class Cell:
+    """A part of a slice. Its last plane is its own, and the others are those of the cells above it.
+
+    One without `parts` lies in a leaf of the guide. Once counted, it has a bound in each measure, and for each of its
+    `sequences` the point at which that takes the most iterations.
+    """
+
+    slice: int
+    planes: Floats
+    sequences: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    parts: "list[Cell]" = field(default_factory=list)
+    costs: Ints = field(init=False)
+    peaks: Floats = field(init=False)
+    is_feasible: bool = False
+
+    def leaves(self) -> "list[Cell]":
+        return [leaf for part in self.parts for leaf in part.leaves()] if self.parts else [self]
+
+    def halves(self) -> "list[Cell]":
+        """Part the peaks, since the bound is too high as far as they lie apart. Nothing if they coincide."""
+        low, high = self.peaks.min(axis=0), self.peaks.max(axis=0)
+        axis = int((high - low).argmax())
+        plane = np.append(-(low + high)[axis] / 2, np.arange(len(low)) == axis)
+        if high[axis] - low[axis] > 1e-6:
+            self.parts = [Cell(self.slice, np.vstack([self.planes, side * plane]), self.sequences) for side in (-1, 1)]
+        return self.parts
+
+
+@dataclass(frozen=True, eq=False)
+class _Counting:
+    """A job. For each cell: the most of each measure, whether there is a plan, and where the most iterations are."""
+
+    data: SolverData
+    slices: Slices
+    slice: int
+    measures: Mapping[str, StepCosts]
+    guard_factor: float
+    cells: list[Floats]
+
+    def __call__(self, stop: StopFlag) -> Floats:
+        engine = Engine(self.data, self.slices, self.slice, self.measures, self.guard_factor)
+        results = np.zeros((len(self.cells), len(self.measures) + 1 + self.slices.dimension))
+        for result, planes in zip(results, self.cells, strict=True):
+            found = engine.run(Task.whole(self.slice, planes, exact_dominance=False), stop=stop)
+            if len(found.costs):
+                peak = found.points[found.costs[:, ITERATIONS].argmax()]
+                result[:] = [*found.costs.max(axis=0), (found.flags & Flag.FEASIBLE).any(), *peak]
+        return results.ravel()
+
+
+def cells_of(data: SolverData, slices: Slices) -> list[Cell]:
+    """The guide's tree over each slice."""
+    guide, binary = parts_of(data).guide, 1 + np.array(slices.binary, dtype=np.int64)
+
+    def below(node: int, which: int, planes: Floats) -> Cell:
+        if node < 0:
+            return Cell(which, planes, guide.list_of(-1 - node))
+        plane, children = guide.planes[node], guide.children[node].tolist()
+        if plane[binary].any():
+            return below(children[int(plane[binary] @ slices.origins[which, binary - 1])], which, planes)
+        sides = (np.vstack([planes, side]) for side in sides_of(plane, data, slices, which))
+        return Cell(which, planes, parts=[below(child, which, side) for child, side in zip(children, sides, strict=True)])
+
+    return [below(0 if len(guide.planes) else -1, which, facets) for which, facets in enumerate(slices.facets)]
+
+
+def count(
+    cells: list[Cell],
+    data: SolverData,
+    slices: Slices,
+    measures: Mapping[str, StepCosts],
+    guard_factor: float,
+    journal: Journal,
+    *,
+    reaching: float | None = None,
+) -> None:
+    """Fill in the cells' bounds."""
+
+    def total(*steps: Step) -> Ints:
+        return np.array([sum(int(np.max(costs.get(step, 0))) for step in steps) for costs in measures.values()])
+
+    users: dict[tuple[int, int], list[Cell]] = defaultdict(list)
+    for cell in cells:
+        cell.costs = total(Step.CALL) + (0 if len(cell.sequences) else total(Step.NODE, Step.ITERATION))
+        cell.peaks = np.zeros((0, slices.dimension))
+        for sequence in cell.sequences.tolist():
+            users[sequence, cell.slice].append(cell)
+    jobs, served = [], []
+    for (sequence, which), listing in sorted(users.items()):
+        program = program_of(data, sequence)
+        costs = costs_in(program, data, measures)
+        for first in range(0, len(listing), _CELLS_IN_A_JOB):
+            served.append(listing[first : first + _CELLS_IN_A_JOB])
+            jobs.append(_Counting(program.data, slices, which, costs, guard_factor, [cell.planes for cell in served[-1]]))
+    for listing, results in zip(served, journal.results(jobs, reaching=reaching), strict=True):
+        for cell, result in zip(listing, results.reshape(len(listing), -1), strict=True):
+            cell.costs += result[: len(measures)].astype(np.int64)
+            cell.is_feasible |= bool(result[len(measures)])
+            cell.peaks = np.vstack([cell.peaks, result[len(measures) + 1 :]])
+
+
+def tree_of(roots: list[Cell], dimension: int, n_measures: int) -> Tree:
+    """A region for each cell that is not empty."""
+    parent, kind, planes, regions, points = [-1] * len(roots), [Kind.GROUP] * len(roots), [], [], []
+
+    def add(cell: Cell, node: int) -> None:
+        for part in cell.parts:
+            parent.append(node)
+            kind.append(Kind.PLANE)
+            planes.append(part.planes[-1])
+            add(part, len(kind) - 1)
+        if not cell.parts and len(vertices := vertices_of(cell.planes)[0]):
+            parent.append(node)
+            kind.append(Kind.REGION)
+            regions.append(cell)
+            points.append(vertices.mean(axis=0))
+
+    for node, root in enumerate(roots):
+        add(root, node)
+    return Tree(
+        parent=np.array(parent, dtype=np.int32),
+        kind=np.array(kind, dtype=np.uint8),
+        planes=np.reshape(planes, (-1, 1 + dimension)),
+        conditions=np.zeros((0, 1 + dimension, 1 + dimension)),
+        points=np.reshape(points, (-1, dimension)),
+        costs=np.array([cell.costs for cell in regions], dtype=np.int64).reshape(-1, n_measures),
+        flags=np.array([Flag.MERGED | Flag.FEASIBLE * cell.is_feasible for cell in regions], dtype=np.uint8),
+    )

@@ -1,0 +1,147 @@
+"""The tree that the solver walks. Each leaf's list is proved on a cell that reaches past its planes by their rounding.
+
+The leaves that would take the solver longest are split, for as long as that pays.
+"""
+
+import itertools
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.certify.guided.journal import Journal
+from mpc_cert.certify.guided.pruning import START_COST, Pruned, Pruning, Standing
+from mpc_cert.certify.slices import Slices, box_margin
+from mpc_cert.solver.data import SolverData, radius_of, real_type
+from mpc_cert.solver.guided.guide import Guide
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
+
+_MOST_BYTES = 256_000  # of flash, in float
+_SAMPLES, _PATIENCE, _FRUITLESS_SPLITS = 32, 100, 4  # for each dimension
+_AT_ONCE, _NEAR_THE_WORST = 32, 0.85
+_GAIN = 0.95  # what a split, or twice as many leaves, must bring the work down to
+_FEW_LEAVES = 32  # for each dimension
+
+
+@dataclass(eq=False)
+class _Node:
+    """`job` proves its list. `goal` is the work that would show the splits above it to have paid."""
+
+    slice: int
+    job: Pruning
+    parent: "_Node | None" = None
+    rivals: Ints = field(init=False)
+    sequences: Ints = field(init=False)
+    work: float = field(init=False)
+    pruned: Pruned = field(init=False)
+    goal: float = np.inf
+    fruitless: int = 0
+    plane: Floats | None = None
+    children: "list[_Node]" = field(default_factory=list)
+
+
+def sides_of(plane: Floats, data: SolverData, slices: Slices, which: int) -> Floats:
+    """The two planes in the kernel's coordinates that hold each theta which the C may send to that side."""
+    sides = np.outer([-1, 1], slices.pull_back(which, plane[None, :], data.centre)[0])
+    sides[:, 0] += _rounding(plane, data)
+    return sides
+
+
+def lookup_tree(data: SolverData, slices: Slices, jobs: list[Pruning], journal: Journal, *, reaching: float) -> Guide:
+    """`jobs` has, for each slice, the sequences that it needs and the cell that it is."""
+    dimension, start = slices.dimension, journal.share
+    jobs = [replace(job, n_samples=_SAMPLES * dimension, patience=_PATIENCE * dimension) for job in jobs]
+    roots = [_Node(which, job) for which, job in enumerate(jobs)]
+    _prove(roots, journal)
+    leaves, history = list(roots), list[tuple[int, float]]()
+    while True:
+        leaves.sort(key=lambda leaf: -leaf.work)
+        worst, used = leaves[0].work, _bytes(leaves, data) / _MOST_BYTES
+        history.append((len(leaves), worst))
+        journal.share = start + (reaching - start) * min(used, 1.0) ** 0.3
+        earlier = min((work for count, work in history if 2 * count <= len(leaves)), default=np.inf)
+        has_stalled = len(leaves) > _FEW_LEAVES * dimension * len(roots) and worst > _GAIN * earlier
+        if used >= 1 or has_stalled or not _may_split(leaves[0], dimension):
+            break
+        chosen = [leaf for leaf in leaves[:_AT_ONCE] if leaf.work >= _NEAR_THE_WORST * worst and _may_split(leaf, dimension)]
+        children = [child for leaf in chosen for child in _split(leaf, data, slices)]
+        _prove(children, journal)
+        leaves = [leaf for leaf in leaves if not leaf.children] + children
+    journal.share = reaching
+    return _guide(roots, worst / _GAIN, data)
+
+
+def _prove(nodes: list[_Node], journal: Journal) -> None:
+    for node, result in zip(nodes, journal.results([node.job for node in nodes]), strict=True):
+        candidates = node.job.candidates
+        node.pruned = pruned = Pruned.read(result, len(candidates))
+        is_kept = pruned.standing == Standing.KEPT
+        node.rivals, node.sequences = candidates[pruned.standing != Standing.EMPTY], candidates[is_kept]
+        node.work = float((START_COST + pruned.iterations[is_kept]).sum())
+        if node.parent is not None and node.work > node.parent.work:  # Its parent's list serves it too.
+            node.sequences, node.work = np.intersect1d(node.parent.sequences, node.rivals), node.parent.work
+        if node.work < node.goal:
+            node.goal, node.fruitless = _GAIN * node.work, 0
+
+
+def _may_split(leaf: _Node, dimension: int) -> bool:
+    return len(leaf.sequences) > 1 and bool(leaf.pruned.split.any()) and leaf.fruitless < _FRUITLESS_SPLITS * dimension
+
+
+def _split(leaf: _Node, data: SolverData, slices: Slices) -> list[_Node]:
+    """A plane that bounds a sequence moves out a little, so that the far side is rid of that sequence."""
+    split, lengths = leaf.pruned.split, slices.axes.sum(axis=1)
+    slope = (split[1:] / np.where(lengths > 0, lengths, 1.0)) @ (slices.axes > 0)
+    plane = np.append(split[0] + slope @ (data.centre - slices.origins[leaf.slice]), slope)
+    plane[0] -= 3 * _rounding(plane, data)
+    leaf.plane = plane.astype(real_type(data.options)).astype(np.float64)
+    rivals = np.full(len(leaf.rivals), Standing.RIVAL)
+    for side in sides_of(leaf.plane, data, slices, leaf.slice):
+        job = replace(leaf.job, planes=np.vstack([leaf.job.planes, side]), candidates=leaf.rivals, standing=rivals)
+        leaf.children.append(_Node(leaf.slice, job, leaf, goal=leaf.goal, fruitless=leaf.fruitless + 1))
+    return leaf.children
+
+
+def _rounding(plane: Floats, data: SolverData) -> float:
+    """A bound on the error of the C's sum: one rounding for centring theta, one for a product, and one for each term."""
+    terms = np.abs(plane) @ np.append(1.0, radius_of(data.problem, data.options) + box_margin(data))
+    return float(((len(plane) + 2) * UNIT_ROUNDOFF[data.options.precision] + 2.0**-46) * terms)
+
+
+def _bytes(leaves: list[_Node], data: SolverData) -> int:
+    return len(leaves) * (4 * data.problem.parameters.size + 12) + 2 * sum(len(leaf.sequences) for leaf in leaves)
+
+
+def _guide(roots: list[_Node], enough: float, data: SolverData) -> Guide:
+    """The least of the tree whose leaves take no more work than `enough`, below planes for the binary parameters."""
+    parameters, planes, children, leaves = data.problem.parameters, list[Floats](), list[list[int]](), list[_Node]()
+    waiting = iter(roots)
+
+    def add_plane(plane: Floats) -> int:
+        planes.append(plane)
+        children.append([])
+        return len(planes) - 1
+
+    def below(node: _Node) -> int:
+        if node.plane is None or node.work <= enough:
+            leaves.append(node)
+            return -len(leaves)
+        index = add_plane(node.plane)
+        children[index] += [below(child) for child in node.children]
+        return index
+
+    def by_binaries(binaries: list[int]) -> int:
+        if not binaries:
+            return below(next(waiting))
+        index = add_plane(np.eye(1 + parameters.size)[1 + binaries[0]])  # its centre is one half
+        children[index] += [by_binaries(binaries[1:]) for _ in range(2)]
+        return index
+
+    by_binaries([index for index in parameters.binary if parameters.lower[index] < parameters.upper[index]])
+    return Guide(
+        planes=np.reshape(planes, (-1, 1 + parameters.size)),
+        children=np.array(children, dtype=np.int64).reshape(-1, 2),
+        list_start=np.array([0, *itertools.accumulate(len(leaf.sequences) for leaf in leaves)]),
+        lists=np.concatenate([leaf.sequences for leaf in leaves]),
+        distance=np.array([max(leaf.pruned.distance for leaf in leaves)]),
+    )

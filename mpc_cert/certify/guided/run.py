@@ -1,0 +1,96 @@
+"""From solver data to a certificate: the guide, then the work on each of its leaves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.certify.certificate import Certificate, Witness
+from mpc_cert.certify.guard import widened_guard
+from mpc_cert.certify.guided.counting import Cell, cells_of, count, tree_of
+from mpc_cert.certify.guided.journal import Journal, OutOfTimeError
+from mpc_cert.certify.guided.making import guided_data
+from mpc_cert.certify.guided.programs import measure_rounding
+from mpc_cert.certify.slices import Slices, slices_of
+from mpc_cert.certify.tree import Tree
+from mpc_cert.certify.witness.search import WorstSeen, finished_runs, first_witnesses, last_witnesses
+from mpc_cert.errors import ProofError
+from mpc_cert.solver.constants import ITERATIONS
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.measures import STANDARD_MEASURES, standard_measures
+from mpc_cert.solver.steps import StepCosts
+
+_SAMPLES, _PEAKS = 2000, 4000
+_GUIDE_SHARE, _FIRST_COUNT_SHARE = 0.6, 0.9  # of the time, roughly
+_HALVINGS = 4  # for each dimension
+_HALVED_AT_ONCE = 256
+
+
+def prove_guided(
+    data: SolverData, journal: Journal, *, gap: float, extra_measures: Mapping[str, StepCosts], least_guard_factor: float
+) -> tuple[Certificate, Ints, Floats]:
+    """The certificate, which is unfinished if the journal's time runs out, and runs that it must hold for."""
+    slices, names = slices_of(data), [*STANDARD_MEASURES, *extra_measures]
+    samples = data.problem.parameters.sample(_SAMPLES, np.random.default_rng(0))
+    costs, sampled = np.zeros((0, len(names)), dtype=np.int64), samples[:0]
+    worst_seen = WorstSeen(np.zeros(len(names), dtype=np.int64), np.repeat(samples[:1], len(names), axis=0))
+    guard_factor, rounding = least_guard_factor, None
+    try:
+        data = guided_data(data, journal, reaching=_GUIDE_SHARE)
+        measures = {**standard_measures(data), **extra_measures}
+        solver = HostSolver(data, measures)
+        costs, sampled = finished_runs(solver, data, samples)
+        if not len(sampled):
+            raise ProofError("no bound was proved: the solver did not finish at any sample of the parameter set")
+        if data.tolerances.guard:
+            share = measure_rounding(data, slices, sampled, costs[:, ITERATIONS])
+            guard_factor, rounding = widened_guard(data, share, least_guard_factor)
+        worst_seen = first_witnesses(solver, data, costs, sampled)
+        roots = cells_of(data, slices)
+        cells = [leaf for root in roots for leaf in root.leaves()]
+        for halvings in range(_HALVINGS * slices.dimension + 1):
+            journal.witness = int(worst_seen.counts[ITERATIONS])
+            count(cells, data, slices, measures, guard_factor, journal, reaching=max(journal.share, _FIRST_COUNT_SHARE))
+            worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
+            if halvings == 0:
+                worst_seen = last_witnesses(solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap)
+            if halvings == _HALVINGS * slices.dimension or not (cells := _halved(roots, worst_seen, gap)):
+                break
+        tree, _ = tree_of(roots, slices.dimension, len(names)).compacted()
+        worst_seen = last_witnesses(solver, data, slices, tree, worst_seen, gap)
+        journal.share = 1.0
+        journal.close()
+    except OutOfTimeError:
+        tree = Tree.all_open(len(slices.origins), slices.dimension, len(names))
+    witnesses = zip(names, worst_seen.counts.tolist(), worst_seen.thetas.tolist(), strict=True)
+    certificate = Certificate(
+        data=data,
+        tree=tree,
+        witnesses={name: Witness(count, tuple(theta)) for name, count, theta in witnesses},
+        method="bound",
+        gap=gap,
+        sampled=int(costs[:, ITERATIONS].max(initial=0)),
+        rounding=rounding,
+        share=journal.share,
+        seconds=journal.seconds,
+        guard_factor=guard_factor,
+    )
+    return certificate, costs, sampled
+
+
+def _peaks(cells: list[Cell], slices: Slices) -> Floats:
+    """Where the sequences of the costliest cells take longest."""
+    ordered = sorted(cells, key=lambda cell: -cell.costs[ITERATIONS])
+    return np.vstack([slices.thetas(cell.slice, cell.peaks) for cell in ordered[:_PEAKS]])[:_PEAKS]
+
+
+def _halved(roots: list[Cell], worst_seen: WorstSeen, gap: float) -> list[Cell]:
+    """The halves of the cells that miss the gap. None is refined below a cell that cannot be."""
+    target, halves = (1 + gap) * max(int(worst_seen.counts[ITERATIONS]), 1), list[Cell]()
+    ordered = sorted((leaf for root in roots for leaf in root.leaves()), key=lambda cell: -cell.costs[ITERATIONS])
+    for cell in ordered[:_HALVED_AT_ONCE]:
+        if cell.costs[ITERATIONS] <= target or not cell.halves():
+            break
+        halves += cell.parts
+    return halves

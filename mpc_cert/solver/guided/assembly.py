@@ -1,0 +1,165 @@
+"""From a model's steps to solver data: first without a guide, and then with the one that a proof has made."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpc_cert.arrays import Floats
+from mpc_cert.errors import InputError
+from mpc_cert.problem import Problem
+from mpc_cert.solver.constants import NEVER_LOCKED
+from mpc_cert.solver.data import Geometry, SolverData, Tolerances, centre_of, radius_of, stagger
+from mpc_cert.solver.guided.graph import junctions_of
+from mpc_cert.solver.guided.guide import Guide
+from mpc_cert.solver.guided.layout import columns_of, layouts_of
+from mpc_cert.solver.guided.parts import arrays_of, part_of
+from mpc_cert.solver.guided.refusal import INSTEAD
+from mpc_cert.solver.guided.rows import SharedRows, shared_rows
+from mpc_cert.solver.guided.stages import Stages, stages_of
+from mpc_cert.solver.guided.tails import Tails
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.precision import UNIT_ROUNDOFF, last_places_of
+from mpc_cert.solver.setup.accuracy import ACCURACY
+from mpc_cert.solver.setup.conditioning import default_curvature
+from mpc_cert.solver.setup.geometry import TIE_SPREAD
+from mpc_cert.solver.setup.survey import accuracy_of
+from mpc_cert.solver.setup.tolerances import (
+    DEFAULT_GUARD,
+    ROW_TOLERANCE,
+    SURE_PIVOT,
+    TIE_BREAK,
+    WIDEST_ROUNDING,
+    zero_length_for,
+)
+from mpc_cert.solver.tables import margin_of
+
+_STRAIN = 8.0  # unrefined rounding must stay this many times below a row's tolerance
+_CANCELLING = 16.0  # a row is not scaled up for terms that cancel by more than this, since their rounding does not
+
+
+def without_guide(problem: Problem, options: SolverOptions) -> SolverData:
+    if problem.steps is None:
+        raise InputError(
+            "the guided solver takes a model step by step, and a problem file has no steps; "
+            "give it the model (.py), or use --solver fast"
+        )
+    for name in ("order", "first", "penalty"):
+        if getattr(options, name) is not None:
+            raise InputError(f"{name} steers branching, and the guided solver does none; leave it out, or {INSTEAD}")
+    accuracy = accuracy_of(problem, options.precision)
+    curvature = default_curvature(accuracy)
+    columns = columns_of(problem.steps, accuracy, centre_of(problem, options), curvature)
+    margin, layouts = 2 * margin_of(problem, options), list(layouts_of(columns))
+    junctions = junctions_of(layouts, columns, problem.parameters, margin, bounds_cost=options.loss > 0)
+    stages = stages_of(junctions, columns, problem.parameters.size)
+    if options.loss and (least := stages.least_cost[np.isfinite(stages.least_cost) | (stages.least_cost < 0)].sum()) < 0:
+        reason = f"may be as low as {least:.3g}" if least > -np.inf else "has terms that may be negative"
+        raise InputError(
+            f"a loss needs a cost that is never negative, and this model's {reason}; "
+            "use --suboptimality in place of --loss, or add a constant to the cost"
+        )
+    rows = shared_rows(stages, columns)
+    geometry = replace(
+        _frame(problem, stages, rows),
+        curvature=curvature.weights,
+        curvature_centre=curvature.centre,
+        curvature_loss=curvature.loss,
+    )
+    nothing = np.zeros(len(rows.terms))
+    tolerances = _tolerances(options, rows, geometry.unit, nothing, nothing, 0.0, accuracy.floor)
+    tolerances = replace(tolerances, allowed_original=accuracy.share * accuracy.row_spreads)
+    return SolverData(problem, options, geometry, tolerances, 1, own=arrays_of(stages, rows))
+
+
+def with_guide(data: SolverData, tails: Tails, guide: Guide) -> SolverData:
+    """Scale each row to about unit length in the sequence that moves it most, and choose its tolerance."""
+    stages, rows, options = part_of(data.own, Stages), part_of(data.own, SharedRows), data.options
+    matrix, reach = rows.matrix, np.append(1.0, radius_of(data.problem, options))
+    length, gain, start = np.zeros((3, len(matrix)))
+    for sequence in np.unique(guide.lists).tolist():
+        minimiser, basis = tails.plans(stages, sequence)
+        has_limit = np.isfinite(rows.limits_along(tails.mode[tails.chain(sequence)])).any(axis=1)
+        length = np.maximum(length, has_limit * np.linalg.norm(matrix @ basis.T, axis=1))
+        gain = np.maximum(gain, has_limit * (np.abs(matrix) @ np.linalg.norm(basis, axis=0)))
+        start = np.maximum(start, has_limit * (np.abs(matrix) @ (np.abs(minimiser) @ reach)))
+    distance = float(guide.distance[0])
+    length = np.where(gain > 0, np.maximum(length, gain / _CANCELLING), rows.size / (distance or 1.0))
+    unit = (1 + TIE_SPREAD[options.precision] * stagger(len(matrix))) / np.where(length > 0, length, 1.0)
+    tolerances = _tolerances(options, rows, unit, gain, start, distance, data.tolerances.cost_floor)
+    return replace(
+        data,
+        geometry=replace(data.geometry, rows=matrix * unit[:, None], unit=unit),
+        tolerances=replace(tolerances, allowed_original=data.tolerances.allowed_original),
+        own=arrays_of(stages, rows, tails, guide),
+    )
+
+
+def _frame(problem: Problem, stages: Stages, rows: SharedRows) -> Geometry:
+    """The basis, the minimiser and the limits differ by sequence, so the C makes them and this has only their shapes."""
+    no_functions, no_indices = np.zeros((0, 1 + problem.parameters.size)), np.zeros(0, dtype=np.int64)
+    return Geometry(
+        origin=np.zeros(0),
+        basis=np.zeros((stages.n_free(), 0)),
+        minimiser=no_functions,
+        start=no_indices,
+        start_multiplier=no_functions,
+        curvature=np.zeros(problem.size),
+        curvature_centre=np.zeros(problem.size),
+        curvature_loss=0.0,
+        rows=rows.matrix,
+        upper=no_functions,
+        width=np.zeros(0),
+        equalities=np.zeros((0, problem.size + problem.parameters.size)),
+        unit=np.ones(len(rows.terms)),
+        lock=np.full(0, NEVER_LOCKED, dtype=np.uint64),
+        branch_threshold=np.zeros(0),
+        test=no_functions,
+        test_binary=no_indices,
+        test_verdict=no_indices.reshape(0, 2),
+        optimal_outside=False,
+    )
+
+
+def _tolerances(
+    options: SolverOptions, rows: SharedRows, unit: Floats, gain: Floats, start: Floats, distance: float, floor: float
+) -> Tolerances:
+    """As for branch and bound. `start` is the size of a row's terms where no row binds, and `gain` how they grow.
+
+    The proof of the guide lets a plan pass each row by its slack. So that counts as rounding, which no verdict of
+    infeasibility may rest on, and the tolerance lies well above it.
+    """
+    precision, spread = options.precision, 1 + stagger(len(unit)) / 2
+    guard = DEFAULT_GUARD[precision] if options.guard is None else options.guard
+    extra_guard = max(guard - WIDEST_ROUNDING[precision] * DEFAULT_GUARD[precision], 0.0)
+    own, offset, slack, gain = 2 * rows.size * unit, rows.offset * unit, rows.slack * unit, gain * unit
+    allowed = rows.allowed * unit + last_places_of(precision) * offset
+    stepped = own + start * unit + gain * distance
+    refines = bool((_STRAIN * DEFAULT_GUARD[precision] * stepped > allowed / 4).any())
+    size, total = (own, own) if refines else (own + start * unit, stepped)
+    rounding = DEFAULT_GUARD[precision] * total + slack
+    wanted = np.maximum(ROW_TOLERANCE[precision] * np.maximum(total, distance / 4), 4 * slack)
+    room = 4 * extra_guard * size
+    tie_break = min(TIE_BREAK[precision] * distance, np.sqrt(0.02 * ACCURACY[precision] * floor))
+    zero = zero_length_for(precision, gain)
+    return Tolerances(
+        guard=guard,
+        extra_guard=extra_guard,
+        refines=refines,
+        size=size,
+        gain=gain,
+        distance=distance,
+        test_size=np.zeros(0),
+        row=(np.maximum(np.minimum(allowed / 4, wanted), rounding) + room) * spread
+        + 2 * UNIT_ROUNDOFF[precision] * offset,
+        rounding=rounding,
+        allowed=allowed,
+        allowed_equality=np.zeros(0),
+        allowed_original=np.zeros(0),
+        cost_floor=floor,
+        tie_break=(tie_break + room) * (1 + stagger(len(unit))),
+        test=np.zeros(0),
+        zero_pivot=zero,
+        sure_pivot=SURE_PIVOT[precision],
+        zero_length=zero,
+        cut_margin=0.0,
+    )

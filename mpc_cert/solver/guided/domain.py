@@ -1,0 +1,77 @@
+"""The states and decisions that a mode admits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpc_cert.arrays import Bools, Floats, Ints
+from mpc_cert.polyhedra.enclosure import Box
+from mpc_cert.polyhedra.lp import Polyhedron
+
+IMPLIED = 2.0**-9  # of its slack: a row that can be passed by no more than this says nothing new
+_ROUNDING = 2.0**-14  # of its slack: what substituting may have moved a row by
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The z in `bounds` with rows (1, z) <= 0. `sources` are the model's rows that these came from.
+
+    `slack` is how far the proof of the guide may pass each row. It is far above the proof's own rounding, and far below
+    what an answer may be off by.
+    """
+
+    rows: Floats
+    slack: Floats
+    sources: Ints
+    bounds: Box
+
+    @cached_property
+    def _polyhedron(self) -> Polyhedron:
+        return self._new_polyhedron()
+
+    def is_empty(self) -> bool:
+        if not self.rows[:, 1:].any(axis=1).all():
+            return True  # only a false row is kept without a term
+        return bool(len(self.rows)) and self._polyhedron.is_empty()
+
+    def highest(self, function: Floats) -> float:
+        """A proved upper bound on function . (1, z), or infinity."""
+        if not (len(self.rows) and function[1:].any()):
+            return float(function[0] + self.bounds.highest_terms(function[1:]).sum())
+        bound = self._polyhedron.maximum(function[1:])
+        return float(function[0] + bound) if bound > -np.inf else np.inf
+
+    def box_of(self, functions: Floats) -> Box:
+        upper, lower = (np.array([self.highest(sign * function) for function in functions]) for sign in (1, -1))
+        return Box(-lower, upper)
+
+    def implies(self, row: Floats, slack: float) -> bool:
+        return self.highest(row) <= IMPLIED * slack
+
+    def taking(self, kept: Bools) -> "Domain":
+        return Domain(self.rows[kept], self.slack[kept], self.sources[kept], self.bounds)
+
+    def joined(self, other: "Domain") -> "Domain":
+        parts = zip((self.rows, self.slack, self.sources), (other.rows, other.slack, other.sources), strict=True)
+        rows, slack, sources = map(np.concatenate, parts)
+        return Domain(rows, slack, sources, self.bounds)
+
+    def without_redundant_rows(self) -> "Domain":
+        """Long rows are tried first, so that of two that say the same the shorter stays."""
+        kept = self.rows[:, 0] + self.bounds.highest_terms(self.rows[:, 1:]).sum(axis=1) > IMPLIED * self.slack
+        if not kept.any():
+            return self.taking(kept)
+        left = self.taking(kept)
+        polyhedron, kept = left._new_polyhedron(), kept[kept]
+        for row in np.argsort(np.count_nonzero(left.rows[:, 1:], axis=1), kind="stable")[::-1].tolist():
+            with polyhedron.limiting(row, -np.inf, np.inf):
+                highest = left.rows[row, 0] + polyhedron.maximum(left.rows[row, 1:])
+            if -np.inf < highest <= IMPLIED * left.slack[row]:
+                kept[row] = False
+                polyhedron.set_limits(row, -np.inf, np.inf)
+        return left.taking(kept)
+
+    def _new_polyhedron(self) -> Polyhedron:
+        limits = Box(np.full(len(self.rows), -np.inf), _ROUNDING * self.slack - self.rows[:, 0])
+        return Polyhedron(self.rows[:, 1:], limits, self.bounds)

@@ -1,0 +1,43 @@
+"""The guided solver's own arrays in `SolverData`, by the types that give them a meaning."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+
+from mpc_cert.errors import ProofError
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.guided.guide import Guide
+from mpc_cert.solver.guided.rows import SharedRows
+from mpc_cert.solver.guided.stages import Stages
+from mpc_cert.solver.guided.tails import Tails
+
+_Part = TypeVar("_Part", Stages, SharedRows, Tails, Guide)
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    stages: Stages
+    rows: SharedRows
+    tails: Tails
+    guide: Guide
+
+
+def arrays_of(*parts: Stages | SharedRows | Tails | Guide) -> dict[str, NDArray[Any]]:
+    return {f"{type(part).__name__}.{field.name}": getattr(part, field.name) for part in parts for field in fields(part)}
+
+
+def part_of(own: Mapping[str, NDArray[Any]], kind: type[_Part]) -> _Part:
+    return kind(*(own[f"{kind.__name__}.{field.name}"] for field in fields(kind)))
+
+
+def has_guide(data: SolverData) -> bool:
+    return f"{Guide.__name__}.lists" in data.own
+
+
+def parts_of(data: SolverData) -> Parts:
+    if not has_guide(data):
+        raise ProofError("the guided solver cannot run before its guide is proved; finish certifying first")
+    own = data.own
+    return Parts(part_of(own, Stages), part_of(own, SharedRows), part_of(own, Tails), part_of(own, Guide))

@@ -1,0 +1,76 @@
+"""The fields of `mpc_search_tables` in embedded/solver/search/guided.h."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.errors import InputError
+from mpc_cert.solver.data import SolverData, real_type
+from mpc_cert.solver.guided.guide import depth_of
+from mpc_cert.solver.guided.parts import Parts, parts_of
+
+
+def search_tables(data: SolverData) -> dict[str, Any]:
+    parts = parts_of(data)
+    stages, rows, tails, guide = parts.stages, parts.rows, parts.tails, parts.guide
+    root = np.zeros(min(len(guide.planes), 1), dtype=np.int64)
+    return {
+        "n_steps": stages.n_steps,
+        "n_states": stages.n_states,
+        "n_decisions": stages.n_decisions,
+        "first_state": stages.first_state,
+        "first_row": rows.first.astype(np.uint32),
+        "first_variable": stages.first_variable.astype(np.uint32),
+        **_tree("guide", guide.planes, guide.children, root),
+        "list_start": guide.list_start.astype(np.uint32),
+        "list": _short(guide.lists),
+        "tail_mode": _short(tails.mode),
+        "tail_next": _short(tails.next.clip(min=0)),
+        "law": np.concatenate([tails.laws, tails.root], axis=2),
+        "dynamics": stages.dynamics,
+        "cost": _costs(parts),
+        "limit_start": (2 * rows.limit_start[:-1]).astype(np.uint32),
+        "limit": _limits(data, parts),
+        **_tree("cases", stages.case_planes, stages.case_children, stages.case_roots),
+        "case_root": _nodes(stages.case_roots, len(stages.case_planes)),
+        "variable_start": (stages.variable_start * (1 + stages.width)).astype(np.uint32),
+        "variable": stages.variables,
+    }
+
+
+def _tree(name: str, planes: Floats, children: Ints, roots: Ints) -> dict[str, Any]:
+    return {
+        f"{name}.n_planes": len(planes),
+        f"{name}.depth": depth_of(children, roots),
+        f"{name}.plane": planes,
+        f"{name}.child": _nodes(children, len(planes)),
+    }
+
+
+def _nodes(codes: Ints, n_planes: int) -> NDArray[np.uint16]:
+    return _short(np.where(codes < 0, n_planes - 1 - codes, codes))
+
+
+def _short(indices: Ints) -> NDArray[np.uint16]:
+    if indices.max(initial=0) > (most := np.iinfo(np.uint16).max):
+        raise InputError(f"the guide has more than {most:,} tails or leaves; shorten the horizon, or allow more --loss")
+    return indices.astype(np.uint16)
+
+
+def _costs(parts: Parts) -> Floats:
+    """Less a constant for each step, which every sequence pays and which would only cost digits."""
+    stages = parts.stages
+    costs, step, least = stages.cost.copy(), stages.step[stages.origin], np.full(stages.n_steps, np.inf)
+    np.minimum.at(least, step, costs[:, 0, 0])
+    costs[:, 0, 0] -= least[step]
+    return costs
+
+
+def _limits(data: SolverData, parts: Parts) -> Floats:
+    rows, largest = parts.rows, float(np.finfo(real_type(data.options)).max)
+    counts, first = np.diff(rows.limit_start), rows.first[parts.stages.step[parts.stages.origin]]
+    row = np.arange(len(rows.limits)) + np.repeat(first - rows.limit_start[:-1], counts)
+    limits = rows.limits * data.geometry.unit[row, None] + np.outer(data.tolerances.row[row], [-1, 1])
+    return np.asarray(limits.clip(-largest, largest))
