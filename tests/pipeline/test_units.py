@@ -1,6 +1,7 @@
 """Models in their users' units get right controllers. Each optimum is known in closed form or by enumeration."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -84,16 +85,18 @@ def freezer(**soft):
     return model
 
 
+@cache
+def freezer_costs(precision, **soft):
+    condensed = freezer(**soft).condense()
+    answers = mpc_cert.solve_many(condensed.problem, np.linspace(248, 254, 61)[:, None], precision=precision)
+    return np.array([condensed.cost(answer.theta, answer.x) for answer in answers])
+
+
 @pytest.mark.parametrize(
     "soft", [{"penalty": 0, "linear_penalty": 1e3}, {"linear_penalty": 1e6}, {"penalty": 1e4}], ids=str
 )
 def test_a_penalty_that_is_not_paid_changes_no_cost(soft, precision):
-    def costs(model, precision):
-        condensed = model.condense()
-        answers = mpc_cert.solve_many(condensed.problem, np.linspace(248, 254, 61)[:, None], precision=precision)
-        return np.array([condensed.cost(answer.theta, answer.x) for answer in answers])
-
-    assert costs(freezer(**soft), precision) == pytest.approx(costs(freezer(), "double"), rel=2 * SHARE[precision])
+    assert freezer_costs(precision, **soft) == pytest.approx(freezer_costs("double"), rel=2 * SHARE[precision])
 
 
 def test_a_penalty_that_most_of_the_set_pays_does_not_hide_the_prices(precision):
@@ -173,5 +176,6 @@ def test_rounding_left_in_a_big_m_by_an_offset_is_not_taken_for_a_scale(precisio
         grid = np.array(list(itertools.product(np.linspace(-1, 1, 5), repeat=2)))
         return answers_of(model, grid + np.array([origin, 0]), precision)
 
+    plain = moves(0)
     for origin in (20, 293.25):
-        assert moves(origin) == pytest.approx(moves(0), abs=10 * SHARE[precision])
+        assert moves(origin) == pytest.approx(plain, abs=10 * SHARE[precision])

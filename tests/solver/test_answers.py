@@ -1,6 +1,7 @@
 """The solver's answers, from presolve to the C, against known optima and enumeration."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -69,9 +70,17 @@ def assert_agrees_with_enumeration(case, options):
     assert not wrong_answers(case.plain, thetas, solved, x, options.precision, options.suboptimality).any()
 
 
+@cache
+def case_of(kind):
+    """One object for all options, because set-up keeps its survey of the last problem."""
+    return degenerate_case(KINDS.index(kind), [kind])
+
+
+@pytest.mark.parametrize("solver", ["fast", "paper"])
+@pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("kind", KINDS)
-def test_degenerate_problem_agrees_with_enumeration(kind, options):
-    assert_agrees_with_enumeration(degenerate_case(KINDS.index(kind), [kind]), options)
+def test_degenerate_problem_agrees_with_enumeration(kind, precision, solver):
+    assert_agrees_with_enumeration(case_of(kind), SolverOptions(solver=solver, precision=precision))
 
 
 @pytest.mark.parametrize("seed", range(40))

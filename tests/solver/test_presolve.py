@@ -1,6 +1,7 @@
 """What presolve discards, against known optima, exact fractions and answers worked out by hand."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from mpc_cert.solver.setup.presolve import Presolved, presolve
 from mpc_cert.solver.setup.rows import Rows, find_locks, pair_into_ranges
 
 
+@cache
 def presolved(problem: Problem) -> Presolved:
     centre = (problem.parameters.lower + problem.parameters.upper) / 2
 
