@@ -1,10 +1,6 @@
 """The result of a run depends neither on who did the work nor on where it was interrupted."""
 
-import os
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -140,20 +136,6 @@ def test_unfinished_run_claims_no_bound_and_yields_no_code(out_of_time, tmp_path
     with pytest.raises(MpcCertError, match="proved"):
         generate(partial, tmp_path)
     assert not any(tmp_path.iterdir())
-
-
-def test_other_hash_seeds_and_worker_counts_give_identical_c(tmp_path):
-    script = (
-        "import sys; from mpc_cert.certify import prepare, prove; from mpc_cert.codegen import generate;"
-        "from tests.support import benchmark;"
-        "generate(prove(prepare(benchmark('pendulum_wall')), workers=int(sys.argv[1])), sys.argv[2])"
-    )
-    for count in ("1", "2"):
-        command, environment = [sys.executable, "-c", script, count, tmp_path / count], {"PYTHONHASHSEED": count}
-        subprocess.run(command, cwd=Path(__file__).parents[2], env=os.environ | environment, check=True)
-    first, second = ({file.name: file.read_bytes() for file in (tmp_path / count).glob("*.[ch]")} for count in "12")
-    assert len(first) >= 2
-    assert first == second
 
 
 def test_cluster_that_loses_a_worker_gives_the_same_certificate(data, undisturbed, after_jobs, tmp_path):

@@ -48,8 +48,9 @@ def test_workers_and_hash_seeds_leave_the_c_unchanged(tmp_path):
         proof = f"m.certify_problem({str(MODEL)!r}, workers={number})"
         script = f"import mpc_cert as m; m.generate_code({proof}, {number!r})"
         call(sys.executable, "-c", script, cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": number})
-    for file in ("pendulum_wall.h", "pendulum_wall.c", "main.c"):
-        assert (tmp_path / "1" / file).read_bytes() == (tmp_path / "3" / file).read_bytes()
+    first, second = ({file.name: file.read_bytes() for file in (tmp_path / number).glob("*.[ch]")} for number in "13")
+    assert {"pendulum_wall.h", "pendulum_wall.c", "main.c"} <= set(first)
+    assert first == second
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
