@@ -17,5 +17,7 @@ def test_an_edit_that_finds_nothing_is_an_error(tmp_path):
 
 def test_the_edited_copy_is_what_gets_measured():
     (penalty,) = (each for each in heuristics() if each.name == "a negative penalty")
-    on, off = figures_of(penalty.case, 300), figures_without(penalty.edits, penalty.case, 300)
+    # The copy compiles a kernel of its own, for one short proof.
+    unoptimised = ["mpc_cert/certify/kernel/library.py", '("-O3", "-march=native")', '("-O0",)']
+    on, off = figures_of(penalty.case, 300), figures_without([*penalty.edits, unoptimised], penalty.case, 300)
     assert off["Bound"] > 2 * on["Bound"]
