@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+from tests import shortcuts
+
 
 def find_tool(*names):
     """The path of the first of these programs that is installed."""
@@ -21,6 +23,17 @@ def find_tool(*names):
 def needs_tool():
     """Like the marker, for a test that wants the program's path: `needs_tool("cppcheck")`."""
     return find_tool
+
+
+@pytest.fixture
+def quick_controllers(monkeypatch):
+    """Generated C is compiled once, and unoptimised. The tests of that C and of the manual keep the optimiser."""
+    shortcuts.share_controllers(monkeypatch.setattr, shortcuts.compile_unoptimised)
+
+
+@pytest.fixture
+def shared_binaries(monkeypatch):
+    shortcuts.share_binaries(monkeypatch.setattr)
 
 
 def pytest_configure(config):

@@ -21,6 +21,8 @@ from mpc_cert.model.program import Program
 from mpc_cert.solver.setup.accuracy import Accuracy
 from tests.model.oracle import solve
 
+pytestmark = pytest.mark.usefixtures("quick_controllers")
+
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"
 
 

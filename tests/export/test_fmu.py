@@ -21,6 +21,7 @@ from mpc_cert.export import export_fmu
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.status import Status
+from tests.shortcuts import compile_unoptimised
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"
 
@@ -125,9 +126,11 @@ def test_the_sources_build_without_a_warning(parameters, tmp_path, needs_tool):
 
 
 @pytest.mark.parametrize("name", ["2tank", "int", "a*/b", "<script>", "Tänk", "fmu"])
-def test_awkward_names_stay_text(name, tmp_path):
+def test_awkward_names_stay_text(name, tmp_path, monkeypatch):
     problem = tiny(name, 3, parameter_names=[name, "status", 'a\t"b"&\x01'], variable_names=[name])
-    fmu = export_fmu(generated_for(problem, tmp_path).folder)
+    folder = generated_for(problem, tmp_path).folder
+    monkeypatch.setattr("mpc_cert.native.compile_library", compile_unoptimised)
+    fmu = export_fmu(folder)
     assert validate_fmu(str(fmu.path)) == []
     assert fmpy.read_model_description(str(fmu.path)).modelName == name
     assert fmu.inputs == (name, "status_input", 'a_"b"&_')

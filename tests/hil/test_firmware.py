@@ -25,6 +25,8 @@ from mpc_cert.problem import make_problem
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.timing import time_code
 
+pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_binaries")
+
 needs_qemu = pytest.mark.needs_tool("qemu-system-arm")
 MPS2 = qemu.machine_for("mps2", "cortex-m4f")
 UNRULY, GIVE_UP = Path(__file__).with_name("unruly_port.c"), b"\x7e"

@@ -11,6 +11,8 @@ from mpc_cert.errors import InputError
 from mpc_cert.pipeline import building
 from tests.support import benchmark
 
+pytestmark = pytest.mark.usefixtures("quick_controllers")
+
 PROBLEM = benchmark("hybrid_vehicle")
 
 

@@ -9,6 +9,8 @@ from mpc_cert import Model, between, implies, make_problem, solve
 from mpc_cert.errors import InputError
 from mpc_cert.problem import problem_from_dict, problem_to_dict
 
+pytestmark = pytest.mark.usefixtures("quick_controllers")
+
 
 def follower(upper):
     return make_problem(H=[[2]], f_theta=[[-2]], A=[[1], [-1]], b=[upper, 0], theta_min=[-5], theta_max=[5])

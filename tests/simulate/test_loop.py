@@ -11,6 +11,8 @@ from mpc_cert.errors import InputError
 from mpc_cert.figures import figure_bytes
 from mpc_cert.simulate import run_loop
 
+pytestmark = pytest.mark.usefixtures("quick_controllers")
+
 LEVEL = "=$level^$"  # a formula to a spreadsheet, and broken mathematics to matplotlib
 
 

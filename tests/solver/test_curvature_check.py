@@ -9,6 +9,8 @@ from mpc_cert.problem import make_problem
 from mpc_cert.solver.setup.survey import accuracy_of
 from mpc_cert.solver.status import Status
 
+pytestmark = pytest.mark.usefixtures("quick_controllers")
+
 SIX = {"theta_min": np.zeros(6), "theta_max": np.ones(6)}
 
 

@@ -12,6 +12,8 @@ from mpc_cert.solver.constants import NEVER_LOCKED
 from mpc_cert.solver.setup.presolve import Presolved, presolve
 from mpc_cert.solver.setup.rows import Rows, find_locks, pair_into_ranges
 
+pytestmark = pytest.mark.usefixtures("quick_controllers")
+
 
 @cache
 def presolved(problem: Problem) -> Presolved:

@@ -38,7 +38,7 @@ def tiny_original(tmp_path_factory):
 
 
 @pytest.fixture
-def tiny(tiny_original, tmp_path):
+def tiny(tiny_original, tmp_path, shared_binaries):
     return shutil.copytree(tiny_original, tmp_path / "with spaces")
 
 
