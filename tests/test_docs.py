@@ -20,16 +20,29 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?ms)^(?: *<!--((?:(?!-->)[^\n])*)-->\s*?\n)? *```(\w*)\n(.*?)^ *```$")
-# One process for a page, so that its Python blocks share their names.
+# Commands with nothing in them for a shell to expand, quote or redirect.
+PLAIN_COMMANDS = re.compile(r"(?:mpc-cert [\w ./,=-]+\n)+")
+# One process for a page, so that its Python blocks share their names, and its plain commands their imports and builds.
 RUNNER = """
-import json, subprocess, sys
-page, blocks = json.load(sys.stdin)
+import functools, json, runpy, subprocess, sys
+page, blocks, shortcuts_file = json.load(sys.stdin)
 names = {"__name__": "__main__"}
-for line, language, code in blocks:
+@functools.cache
+def command():
+    from mpc_cert.cli import main
+    shortcuts = runpy.run_path(shortcuts_file)
+    shortcuts["share_controllers"](setattr)
+    shortcuts["share_binaries"](setattr)
+    return main
+def fails(code, is_plain):
+    if is_plain:
+        return any(command()(words.split()[1:]) for words in code.splitlines())
+    return subprocess.call(["sh", "-ec", code])
+for line, language, code, is_plain in blocks:
     print(f"--- {page}:{line}", flush=True)
     if language == "python":
         exec(compile("\\n" * (line - 1) + code, page, "exec"), names)
-    elif subprocess.call(["sh", "-ec", code]):
+    elif fails(code, is_plain):
         sys.exit(f"{page}:{line} failed")
 """
 
@@ -51,9 +64,10 @@ def blocks_of(text):
 
 def run_blocks(page, blocks, folder):
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    marked = [(*block[:3], bool(PLAIN_COMMANDS.fullmatch(block.code))) for block in blocks]
     return subprocess.run(
         [sys.executable, "-c", RUNNER],
-        input=json.dumps([str(page), [block[:3] for block in blocks]]),
+        input=json.dumps([str(page), marked, str(ROOT / "tests" / "shortcuts.py")]),
         cwd=folder,
         env=os.environ | {"PATH": path, "MPLBACKEND": "agg"},
         stdout=subprocess.PIPE,
@@ -83,7 +97,10 @@ def test_links_lead_to_files_that_exist(page):
 
 
 @pytest.mark.needs_tool("sh")
-@pytest.mark.parametrize("broken", ["```python\nassert x == 2\n```", "```sh\nfalse\ntrue\n```"])
+@pytest.mark.parametrize(
+    "broken",
+    ["```python\nassert x == 2\n```", "```sh\nfalse\ntrue\n```", "```sh\nmpc-cert biuld\nmpc-cert --help\n```"],
+)
 def test_a_broken_block_fails_its_page(broken, tmp_path):
     sound = "```python\nx = 1\n```\n<!-- not run: it needs a board -->\n```sh\nfalse\n```\n```python\nassert x\n```\n"
     assert run_blocks("page.md", blocks_of(sound), tmp_path).returncode == 0
