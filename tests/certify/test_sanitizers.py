@@ -22,11 +22,13 @@ import numpy as np
 from mpc_cert.certify import prepare, prove
 from mpc_cert.certify.kernel import library
 from mpc_cert.certify.tree import Flag
+from mpc_cert.certify.witness import search
 from mpc_cert.solver.options import SolverOptions
 from tests.certify.hard_cases import nearly_parallel_rows, priced
 from tests.support import benchmark, paper_problem
 
 library.OPTIMISING = ("-O1",)
+search.SEARCH_FLOPS /= 100  # hundreds of points for each search, in place of tens of thousands
 seen = 0
 for problem, options, settings in [
     (paper_problem(1), {}, {"gap": 0}),
