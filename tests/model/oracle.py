@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import daqp
+import highspy
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import linprog, nnls
+from scipy.optimize import nnls
 
 TOLERANCE = 1e-8
-TIGHT = {"primal_feasibility_tolerance": 1e-10}
 
 
 @dataclass
@@ -16,6 +16,18 @@ class Solution:
     x: np.ndarray
     objective: float
     u0: np.ndarray
+
+
+def is_infeasible(rows, limits):
+    """HiGHS's verdict on rows @ x <= limits. Going through linprog takes several times as long."""
+    highs, (count, size) = highspy.Highs(), rows.shape
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
+    highs.addVars(size, np.full(size, -np.inf), np.full(size, np.inf))
+    starts, columns = size * np.arange(count), np.tile(np.arange(size), count)
+    highs.addRows(count, np.full(count, -np.inf), limits, rows.size, starts, columns, rows.ravel())
+    highs.run()
+    return highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
 
 
 def solve_qp(H, f, A, b, A_eq, b_eq):
@@ -41,7 +53,7 @@ def solve_qp(H, f, A, b, A_eq, b_eq):
     step, _, flag, _ = daqp.solve(hessian / size, gradient / size, rows, limits, primal_tol=1e-10, eps_prox=0)
     if flag == 1:
         return start + basis @ step
-    if linprog(0 * free, rows, limits, bounds=(None, None), options=TIGHT).status == 2:
+    if is_infeasible(rows, limits):
         return None
     # DAQP can cycle on degenerate rows. Lawson and Hanson's least-distance method does not.
     # Proximal steps keep its free minimiser near where the cost is almost linear, and end at the same optimum.
