@@ -36,6 +36,11 @@ def shared_binaries(monkeypatch):
     shortcuts.share_binaries(monkeypatch.setattr)
 
 
+@pytest.fixture
+def shared_surveys(monkeypatch):
+    shortcuts.share_surveys(monkeypatch.setattr)
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs_tool(*names): needs one of these programs on the PATH")
 

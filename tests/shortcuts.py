@@ -1,17 +1,22 @@
-"""Less time in the compiler, for tests that are about something else.
+"""Less time in the compiler and in set-up, for tests that are about something else.
 
 Nothing here outlives its process. `assign` is `setattr`, or that of a `monkeypatch`.
 """
 
 import os
+from dataclasses import fields, is_dataclass
 from functools import partial
 from unittest.mock import patch
 
+import numpy as np
+
 from mpc_cert import native
 from mpc_cert.codegen import Controller
+from mpc_cert.solver.setup import survey, trials
 
 _load, _compile_library = Controller.__init__, native.compile_library
-_controllers, _binaries = {}, {}
+_survey_of = survey.survey_of
+_controllers, _binaries, _surveys = {}, {}, {}
 
 
 def _code_of(generated):
@@ -51,3 +56,22 @@ def share_binaries(assign):
     shared = partial(_build_once, binary.build_binary)
     for module in (binary, analysis):
         assign(module, "build_binary", shared)
+
+
+def content_of(value):
+    """A key that is the same for problems that are alike in every bit."""
+    if is_dataclass(value):
+        return tuple(content_of(getattr(value, field.name)) for field in fields(value))
+    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
+def share_surveys(assign):
+    """Survey a problem once, however often it is loaded. Not for a test that alters set-up or a solver."""
+
+    def survey_of(problem):
+        if (key := content_of(problem)) not in _surveys:
+            _surveys[key] = _survey_of(problem)
+        return _surveys[key]
+
+    for module in (survey, trials):
+        assign(module, "survey_of", survey_of)

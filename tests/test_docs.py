@@ -33,6 +33,7 @@ def command():
     shortcuts = runpy.run_path(shortcuts_file)
     shortcuts["share_controllers"](setattr)
     shortcuts["share_binaries"](setattr)
+    shortcuts["share_surveys"](setattr)
     return main
 def fails(code, is_plain):
     if is_plain:

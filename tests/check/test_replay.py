@@ -20,10 +20,19 @@ from mpc_cert.model.encoder import Encoder
 from mpc_cert.model.program import Program
 from mpc_cert.solver.setup.accuracy import Accuracy
 from tests.model.oracle import solve
+from tests.shortcuts import content_of
 
-pytestmark = pytest.mark.usefixtures("quick_controllers")
+pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"
+OPTIMA = {}
+
+
+def optima_of(problem, thetas):
+    """Both precisions are held to the same optima."""
+    if (key := (content_of(problem), thetas.tobytes())) not in OPTIMA:
+        OPTIMA[key] = [solve(problem, theta) for theta in thetas]
+    return OPTIMA[key]
 
 
 def breaches(model, *, precision="double", count=30, alter=lambda x: x):
@@ -32,7 +41,7 @@ def breaches(model, *, precision="double", count=30, alter=lambda x: x):
     parameters = replay.problem.parameters
     ends = [parameters.lower, parameters.upper, (parameters.lower + parameters.upper) / 2]
     thetas = replay.admissible(np.vstack([parameters.sample(count, rng), *ends]))
-    solutions = [solve(replay.problem, theta) for theta in thetas]
+    solutions = optima_of(replay.problem, thetas)
     solved = np.array([solution is not None for solution in solutions])
     x = np.reshape([solution.x for solution in solutions if solution], (-1, replay.problem.size))
     x[np.abs(x) < 1e-9] = 0.0  # that solver gives each row a little room

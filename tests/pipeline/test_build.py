@@ -11,7 +11,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.pipeline import building
 from tests.support import benchmark
 
-pytestmark = pytest.mark.usefixtures("quick_controllers")
+pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
 
 PROBLEM = benchmark("hybrid_vehicle")
 

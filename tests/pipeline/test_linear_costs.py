@@ -9,6 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import mpc_cert
 from mpc_cert.solver.status import Status
 
+pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+
 CAR = Path(__file__).parents[2] / "examples" / "hybrid_mld" / "car_1norm.py"
 STEPS = 4
 ROADS = np.array([-7, -4, -3, -0.1, 1])

@@ -18,6 +18,8 @@ from tests.problem.degenerate import KINDS, degenerate_case
 from tests.problem.enumeration import wrong_answers
 from tests.support import MODELS, SIZES, benchmark, is_right, reference_points
 
+pytestmark = pytest.mark.usefixtures("shared_surveys")
+
 PRECISIONS = ("double", "float")
 FINISHED = (Status.OPTIMAL, Status.INFEASIBLE)
 
