@@ -18,10 +18,10 @@ from mpc_cert.certify import prepare, prove
 from mpc_cert.codegen import Controller, generate
 from mpc_cert.errors import InputError, ToolError
 from mpc_cert.export import export_fmu
+from mpc_cert.export.fmu import _FLAGS
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.status import Status
-from tests.shortcuts import compile_unoptimised
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"
 
@@ -56,6 +56,12 @@ def satellite(request, tmp_path_factory):
     problem = load_source(EXAMPLES / "satellite.py", 2)
     generated = generated_for(problem, tmp_path_factory.mktemp("a folder"), request.param)
     return problem, generated, export_fmu(generated.folder, sampling_time=0.1)
+
+
+@pytest.fixture
+def unoptimised(monkeypatch):
+    """For tests of names and sources. The satellite's FMU is compiled as a user's is."""
+    monkeypatch.setattr("mpc_cert.export.fmu._FLAGS", [*_FLAGS, "-O0"])
 
 
 def test_fmpy_finds_no_fault_and_sees_the_models_names(satellite):
@@ -116,6 +122,7 @@ def test_two_exports_are_identical(satellite, tmp_path):
 
 
 @pytest.mark.parametrize("parameters", [0, 2])
+@pytest.mark.usefixtures("unoptimised")
 def test_the_sources_build_without_a_warning(parameters, tmp_path, needs_tool):
     fmu = export_fmu(generated_for(tiny(parameters=parameters), tmp_path).folder)
     assert validate_fmu(str(fmu.path)) == []
@@ -126,11 +133,10 @@ def test_the_sources_build_without_a_warning(parameters, tmp_path, needs_tool):
 
 
 @pytest.mark.parametrize("name", ["2tank", "int", "a*/b", "<script>", "Tänk", "fmu"])
-def test_awkward_names_stay_text(name, tmp_path, monkeypatch):
+@pytest.mark.usefixtures("unoptimised")
+def test_awkward_names_stay_text(name, tmp_path):
     problem = tiny(name, 3, parameter_names=[name, "status", 'a\t"b"&\x01'], variable_names=[name])
-    folder = generated_for(problem, tmp_path).folder
-    monkeypatch.setattr("mpc_cert.native.compile_library", compile_unoptimised)
-    fmu = export_fmu(folder)
+    fmu = export_fmu(generated_for(problem, tmp_path).folder)
     assert validate_fmu(str(fmu.path)) == []
     assert fmpy.read_model_description(str(fmu.path)).modelName == name
     assert fmu.inputs == (name, "status_input", 'a_"b"&_')
@@ -138,6 +144,7 @@ def test_awkward_names_stay_text(name, tmp_path, monkeypatch):
     assert run[f"{name}_output"][-1] == pytest.approx(1.25)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_the_start_values_lie_in_a_set_that_misses_its_boxs_middle(tmp_path):
     problem = tiny(parameters=2, A_theta=[[1, 1]], b_theta=[0.5])
     fmu = export_fmu(generated_for(problem, tmp_path).folder)
