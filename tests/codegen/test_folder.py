@@ -15,6 +15,8 @@ from mpc_cert.errors import InputError
 from mpc_cert.solver.options import SolverOptions
 from tests.codegen.programs import CAP, STRICT, certified, prepared, run, switched_problem
 
+pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}

@@ -31,9 +31,10 @@ PLACES = {
 }
 COMMANDS = """
 import json, sys
-from mpc_cert.certify.kernel import library
+from mpc_cert import native
 from mpc_cert.cli import main
-library.OPTIMISING = ("-O0",)
+compile_library = native.compile_library
+native.compile_library = lambda sources, folder, flags=(): compile_library(sources, folder, [*flags, "-O0"])
 for words in json.loads(sys.argv[1]):
     assert main([*words.split(), "--json"]) == 0, words
     print("\\f")
