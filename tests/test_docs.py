@@ -20,8 +20,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?ms)^(?: *<!--((?:(?!-->)[^\n])*)-->\s*?\n)? *```(\w*)\n(.*?)^ *```$")
-# Commands with nothing in them for a shell to expand, quote or redirect.
-PLAIN_COMMANDS = re.compile(r"(?:mpc-cert [\w ./,=-]+\n)+")
+# Commands with nothing in them for a shell to expand, quote or redirect, and lines that write their input files.
+PLAIN_COMMANDS = re.compile(r"(?:mpc-cert [\w ./,=-]+\n|printf '[^'\n]*' > [\w.]+\n)+")
 # One process for a page, so that its Python blocks share their names, and its plain commands their imports and builds.
 RUNNER = """
 import functools, json, runpy, subprocess, sys
@@ -37,12 +37,17 @@ def command():
     return main
 def fails(code, is_plain):
     if is_plain:
-        return any(command()(words.split()[1:]) for words in code.splitlines())
+        return any(
+            command()(line.split()[1:]) if line.startswith("mpc-cert ") else fails(line, False)
+            for line in code.splitlines()
+        )
     return subprocess.call(["sh", "-ec", code])
 for line, language, code, is_plain in blocks:
     print(f"--- {page}:{line}", flush=True)
     if language == "python":
         exec(compile("\\n" * (line - 1) + code, page, "exec"), names)
+        if "mpc_cert.codegen" in sys.modules:
+            command()  # Later blocks share builds too.
     elif fails(code, is_plain):
         sys.exit(f"{page}:{line} failed")
 """
