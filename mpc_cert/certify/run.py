@@ -64,16 +64,15 @@ def prove(
     data, path = current_data(data), None if checkpoint is None else Path(checkpoint)
     if solver_for(data.options).by_steps:
         extra = dict(extra_measures or {})
-        costs = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
         run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
+        tables = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
         with executor_for(workers, scheduler) as executor:
-            key = digest_of(run | {"layout": CHECKPOINT_LAYOUT}, costs)
+            key = digest_of(run | {"layout": CHECKPOINT_LAYOUT}, tables)
             journal = Journal(executor, key, checkpoint=path, progress=progress, time_limit=time_limit)
-            certificate, *runs = prove_guided(
-                data, journal, gap=gap, extra_measures=extra, least_guard_factor=least_guard_factor
-            )
+            certificate, costs, sampled = prove_guided(data, journal, gap, extra, least_guard_factor)
         if certificate.proved:
-            _hold_against_samples(certificate, HostSolver(certificate.data, standard_measures(certificate.data) | extra), *runs)
+            solver = HostSolver(certificate.data, standard_measures(certificate.data) | extra)
+            _hold_against_samples(certificate, solver, costs, sampled)
         return certificate
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)

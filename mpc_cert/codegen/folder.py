@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.certify import Certificate, load_certificate
 from mpc_cert.certify.renewal import current_certificate
+from mpc_cert.certify.run import runnable
 from mpc_cert.certify.storage import SUFFIX, certificate_bytes, find_certificate
 from mpc_cert.codegen.sources import render
 from mpc_cert.errors import InputError
@@ -79,7 +80,7 @@ def generate(
     if isinstance(source, Certificate) and cap is None:
         source = current_certificate(source)
     elif not isinstance(source, Certificate) or source.outdated:
-        source = current_data(source.data if isinstance(source, Certificate) else source)
+        source = runnable(current_data(source.data if isinstance(source, Certificate) else source))
     generated, files = planned_files(source, folder, name=name, cap=cap, fallback=fallback)
     generated.write(files)
     if generated.certificate_path.name not in files:

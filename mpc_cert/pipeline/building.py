@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.certify import Certificate, load_certificate, save_certificate
 from mpc_cert.certify.renewal import renewal_notice
+from mpc_cert.certify.run import runnable
 from mpc_cert.check import CheckResult
 from mpc_cert.codegen import Footprint, Generated, footprint, generate
 from mpc_cert.codegen.folder import planned_files
@@ -28,6 +29,7 @@ from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.renewal import current_data
@@ -134,13 +136,12 @@ def build(
     require_writable_folder(Path(folder))
     origin = opened(source)
     problem = compile_problem(origin, horizon=horizon)
-    # A dry run finds a bad name, a bad fallback or a file in the way, before the long steps.
     data = solver_data(problem, options)
-    target, _ = planned_files(data, folder, name=name, cap=1, fallback=fallback)
+    target = _dry_run(data, folder, name=name, fallback=fallback)
     if tune:
         data = solver_data(problem, options, tune=True)
     if unproved_cap is not None:
-        return _emit(data, folder, name=name, cap=unproved_cap, fallback=fallback)
+        return _emit(runnable(data), folder, name=name, cap=unproved_cap, fallback=fallback)
 
     kept = target.folder / f"{target.name}.unchecked"
     certificate = _proved_earlier(kept, data, effort) or prove_resuming(
@@ -175,7 +176,7 @@ def generate_code(
     remedy = "or pass --unproved-cap N for C without a certificate"
     if unproved_cap is not None:
         data = current_data(origin.data) if isinstance(origin, Certificate) else solver_data(origin, SolverOptions())
-        return _emit(data, folder, name=name, cap=unproved_cap, fallback=fallback)
+        return _emit(runnable(data), folder, name=name, cap=unproved_cap, fallback=fallback)
     if not isinstance(origin, Certificate):
         raise InputError(f"{origin.name!r} is a problem, not a certificate; use `mpc-cert build`, {remedy}")
     if not origin.proved:
@@ -183,7 +184,7 @@ def generate_code(
     if not origin.outdated:
         return _emit(origin, folder, name=name, cap=None, fallback=fallback)
     data = current_data(origin.data)
-    target, _ = planned_files(data, folder, name=name, cap=1, fallback=fallback)  # a dry run, as in `build`
+    target = _dry_run(data, folder, name=name, fallback=fallback)
     effort = Effort(
         method=origin.method, gap=origin.gap, time_limit=None, workers=None, scheduler=None, progress=progress
     )
@@ -195,6 +196,11 @@ def certificate_or_problem(source: "Certificate | Source") -> Certificate | Prob
     if isinstance(source, str | os.PathLike) and not _is_source_file(Path(source)):
         return load_certificate(source)
     return source if isinstance(source, Certificate) else compile_problem(source)
+
+
+def _dry_run(data: SolverData, folder: Place, *, name: str | None, fallback: ArrayLike | None) -> Generated:
+    """Find a bad name, a bad fallback or a file in the way, before the long steps."""
+    return planned_files(solver_for(data.options).stand_in(data), folder, name=name, cap=1, fallback=fallback)[0]
 
 
 def _is_source_file(path: Path) -> bool:

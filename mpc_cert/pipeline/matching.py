@@ -42,6 +42,6 @@ def _alike(one: Any, other: Any) -> bool:
         scale = np.abs(one).max(initial=0.0)
         return one.shape == other.shape and np.allclose(one, other, rtol=1e-8, atol=1e-12 * scale)
     if hasattr(one, "__dataclass_fields__") and type(one) is type(other):
-        compared = (field.name for field in fields(one) if field.name not in ("name", "notes", "costless"))
+        compared = (field.name for field in fields(one) if field.name not in ("name", "notes", "costless", "steps"))
         return all(_alike(getattr(one, field), getattr(other, field)) for field in compared)
     return bool(one == other)

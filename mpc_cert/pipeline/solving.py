@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import prepare
+from mpc_cert.certify.run import runnable
 from mpc_cert.codegen import Controller, Solutions, generate
 from mpc_cert.errors import InputError
 from mpc_cert.pipeline.sources import Source, compile_problem, opened
@@ -74,7 +75,7 @@ def solve_many(
     answers: dict[int, Answer] = {}
 
     def run(problem: Problem, options: SolverOptions, rows: Ints) -> None:
-        data = prepare(problem, options)
+        data = runnable(prepare(problem, options))
         require_harmless_curvature(data, points[rows])
         with tempfile.TemporaryDirectory() as folder:
             controller = Controller(generate(data, folder, name="solver", cap=cap))

@@ -79,7 +79,7 @@ class Problem:
     notes: tuple[str, ...] = ()
     costless: tuple[int, ...] = ()
     verbatim: InitVar[bool] = False
-    steps: Steps | None = field(default=None, kw_only=True, repr=False)
+    steps: Steps | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self, verbatim: bool) -> None:
         n, p = count_rows(self.H), self.parameters.size

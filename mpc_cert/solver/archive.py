@@ -67,7 +67,9 @@ def unpack(header: Mapping[str, Any], arrays: Arrays) -> SolverData:
         problem = replace(problem, steps=Steps.from_arrays(steps), verbatim=True)
     geometry, tolerances, snapshots = values("geometry"), values("tolerances"), header["snapshots"]
     with suppress(TypeError):  # Another solver may have had other fields.
-        data = SolverData(problem, options, Geometry(**geometry), Tolerances(**tolerances), snapshots, own=values("own"))
+        data = SolverData(
+            problem, options, Geometry(**geometry), Tolerances(**tolerances), snapshots, own=values("own")
+        )
         if fingerprint_of(data) == digest_of(header, arrays):
             return data
     stored = cast(Geometry, StoredGeometry(**geometry)), cast(Tolerances, SimpleNamespace(**tolerances))

@@ -60,6 +60,10 @@ class Solver(ABC):
     def search_tables(self, data: SolverData) -> dict[str, Any]:
         """The fields of its `mpc_search_tables`. Each integer array has the type of its field."""
 
+    def stand_in(self, data: SolverData) -> SolverData:
+        """Data from which C can be written before any proof, to find what would stop the real C. It solves nothing."""
+        return data
+
     def shared_tables(self, data: SolverData) -> dict[str, Any]:
         """Fields of `mpc_problem` that do not follow from `data` in the usual way."""
         return {}

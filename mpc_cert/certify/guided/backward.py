@@ -39,7 +39,9 @@ def needed_tails(
             _require_dimension(dimension, step)
             rivals = np.full(len(candidates), Standing.RIVAL)
             samples = _SAMPLES * dimension
-            jobs.append(Pruning(stages, tails, step, to_states, allowances[step], planes, candidates, rivals, samples, 0))
+            jobs.append(
+                Pruning(stages, tails, step, to_states, allowances[step], planes, candidates, rivals, samples, 0)
+            )
         needed = _needed(jobs, journal, reaching * effort[step] / effort[0])
         tails, numbers = tails.keeping(np.concatenate([modes[:0], *needed]))
         kept = {junction: numbers[each] for junction, each in zip(junctions, needed, strict=True)}

@@ -83,7 +83,9 @@ def cells_of(data: SolverData, slices: Slices) -> list[Cell]:
         if plane[binary].any():
             return below(children[int(plane[binary] @ slices.origins[which, binary - 1])], which, planes)
         sides = (np.vstack([planes, side]) for side in sides_of(plane, data, slices, which))
-        return Cell(which, planes, parts=[below(child, which, side) for child, side in zip(children, sides, strict=True)])
+        return Cell(
+            which, planes, parts=[below(child, which, side) for child, side in zip(children, sides, strict=True)]
+        )
 
     return [below(0 if len(guide.planes) else -1, which, facets) for which, facets in enumerate(slices.facets)]
 
@@ -115,7 +117,9 @@ def count(
         costs = costs_in(program, data, measures)
         for first in range(0, len(listing), _CELLS_IN_A_JOB):
             served.append(listing[first : first + _CELLS_IN_A_JOB])
-            jobs.append(_Counting(program.data, slices, which, costs, guard_factor, [cell.planes for cell in served[-1]]))
+            jobs.append(
+                _Counting(program.data, slices, which, costs, guard_factor, [cell.planes for cell in served[-1]])
+            )
     for listing, results in zip(served, journal.results(jobs, reaching=reaching), strict=True):
         for cell, result in zip(listing, results.reshape(len(listing), -1), strict=True):
             cell.costs += result[: len(measures)].astype(np.int64)

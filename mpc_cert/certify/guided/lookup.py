@@ -63,7 +63,9 @@ def lookup_tree(data: SolverData, slices: Slices, jobs: list[Pruning], journal: 
         has_stalled = len(leaves) > _FEW_LEAVES * dimension * len(roots) and worst > _GAIN * earlier
         if used >= 1 or has_stalled or not _may_split(leaves[0], dimension):
             break
-        chosen = [leaf for leaf in leaves[:_AT_ONCE] if leaf.work >= _NEAR_THE_WORST * worst and _may_split(leaf, dimension)]
+        chosen = [
+            leaf for leaf in leaves[:_AT_ONCE] if leaf.work >= _NEAR_THE_WORST * worst and _may_split(leaf, dimension)
+        ]
         children = [child for leaf in chosen for child in _split(leaf, data, slices)]
         _prove(children, journal)
         leaves = [leaf for leaf in leaves if not leaf.children] + children
@@ -103,7 +105,7 @@ def _split(leaf: _Node, data: SolverData, slices: Slices) -> list[_Node]:
 
 
 def _rounding(plane: Floats, data: SolverData) -> float:
-    """A bound on the error of the C's sum: one rounding for centring theta, one for a product, and one for each term."""
+    """A bound on the error of the C's sum: a rounding for centring theta, one for a product and one for each term."""
     terms = np.abs(plane) @ np.append(1.0, radius_of(data.problem, data.options) + box_margin(data))
     return float(((len(plane) + 2) * UNIT_ROUNDOFF[data.options.precision] + 2.0**-46) * terms)
 

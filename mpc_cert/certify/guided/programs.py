@@ -63,7 +63,8 @@ def program_of(data: SolverData, sequence: int) -> Program:
             lock=np.full(len(shared), NEVER_LOCKED, dtype=np.uint64),
         ),
         tolerances=replace(
-            tolerances, **{name: getattr(tolerances, name)[shared] for name in ("size", "gain", "row", "rounding", "tie_break")}
+            tolerances,
+            **{name: getattr(tolerances, name)[shared] for name in ("size", "gain", "row", "rounding", "tie_break")},
         ),
         snapshots=1,
     )

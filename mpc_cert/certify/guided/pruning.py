@@ -80,7 +80,10 @@ class Pruning:
         task = {name: getattr(self, name) for name in ("planes", "candidates", "n_samples", "patience")}
         task |= {"n_planes": len(self.planes), "n_candidates": len(self.candidates), "abandoned": stop.flag}
         task |= {"standing": standing, "iterations": iterations, "distance": distance, "split": split}
-        structs = new_struct(ffi, "guide_problem", problem), new_struct(ffi, "guide_task", task | {"start_cost": START_COST})
+        structs = (
+            new_struct(ffi, "guide_problem", problem),
+            new_struct(ffi, "guide_task", task | {"start_cost": START_COST}),
+        )
         if (failure := library.guide_prune(*(struct for struct, _ in structs))) != ffi.NULL:
             raise ProofError(f"no guide was proved: {ffi.string(failure).decode()}")
         return np.concatenate([standing, iterations, distance, split])

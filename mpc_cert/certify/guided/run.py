@@ -28,7 +28,7 @@ _HALVED_AT_ONCE = 256
 
 
 def prove_guided(
-    data: SolverData, journal: Journal, *, gap: float, extra_measures: Mapping[str, StepCosts], least_guard_factor: float
+    data: SolverData, journal: Journal, gap: float, extra_measures: Mapping[str, StepCosts], least_guard_factor: float
 ) -> tuple[Certificate, Ints, Floats]:
     """The certificate, which is unfinished if the journal's time runs out, and runs that it must hold for."""
     slices, names = slices_of(data), [*STANDARD_MEASURES, *extra_measures]
@@ -54,7 +54,9 @@ def prove_guided(
             count(cells, data, slices, measures, guard_factor, journal, reaching=max(journal.share, _FIRST_COUNT_SHARE))
             worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
             if halvings == 0:
-                worst_seen = last_witnesses(solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap)
+                worst_seen = last_witnesses(
+                    solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap
+                )
             if halvings == _HALVINGS * slices.dimension or not (cells := _halved(roots, worst_seen, gap)):
                 break
         tree, _ = tree_of(roots, slices.dimension, len(names)).compacted()

@@ -52,7 +52,10 @@ def without_guide(problem: Problem, options: SolverOptions) -> SolverData:
     margin, layouts = 2 * margin_of(problem, options), list(layouts_of(columns))
     junctions = junctions_of(layouts, columns, problem.parameters, margin, bounds_cost=options.loss > 0)
     stages = stages_of(junctions, columns, problem.parameters.size)
-    if options.loss and (least := stages.least_cost[np.isfinite(stages.least_cost) | (stages.least_cost < 0)].sum()) < 0:
+    if (
+        options.loss
+        and (least := stages.least_cost[np.isfinite(stages.least_cost) | (stages.least_cost < 0)].sum()) < 0
+    ):
         reason = f"may be as low as {least:.3g}" if least > -np.inf else "has terms that may be negative"
         raise InputError(
             f"a loss needs a cost that is never negative, and this model's {reason}; "
@@ -95,7 +98,7 @@ def with_guide(data: SolverData, tails: Tails, guide: Guide) -> SolverData:
 
 
 def _frame(problem: Problem, stages: Stages, rows: SharedRows) -> Geometry:
-    """The basis, the minimiser and the limits differ by sequence, so the C makes them and this has only their shapes."""
+    """The basis, the minimiser and the limits differ by sequence, so the C makes them. This has only their shapes."""
     no_functions, no_indices = np.zeros((0, 1 + problem.parameters.size)), np.zeros(0, dtype=np.int64)
     return Geometry(
         origin=np.zeros(0),

@@ -53,9 +53,8 @@ class Domain:
         return Domain(self.rows[kept], self.slack[kept], self.sources[kept], self.bounds)
 
     def joined(self, other: "Domain") -> "Domain":
-        parts = zip((self.rows, self.slack, self.sources), (other.rows, other.slack, other.sources), strict=True)
-        rows, slack, sources = map(np.concatenate, parts)
-        return Domain(rows, slack, sources, self.bounds)
+        rows, slack = np.vstack([self.rows, other.rows]), np.append(self.slack, other.slack)
+        return Domain(rows, slack, np.append(self.sources, other.sources), self.bounds)
 
     def without_redundant_rows(self) -> "Domain":
         """Long rows are tried first, so that of two that say the same the shorter stays."""

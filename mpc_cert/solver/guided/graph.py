@@ -1,4 +1,4 @@
-"""Which modes can follow which. A junction is a step with values for its discrete states, and a box for the real ones."""
+"""Which modes can follow which. A junction is a step with values for its discrete states."""
 
 import itertools
 from dataclasses import dataclass

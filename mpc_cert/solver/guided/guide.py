@@ -9,8 +9,8 @@ from mpc_cert.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """The root is the first plane, or the only leaf. Planes act on (1, theta less its centre), and the solver's precision
-    holds them exactly. A plane's `children` are for where it is not positive and where it is; -1 - k is the k-th leaf.
+    """The root is the first plane, or the only leaf. Planes act on (1, theta less its centre), and are exact in the
+    solver's precision. A plane's `children` are for where it is not positive and where it is; -1 - k is the k-th leaf.
 
     `lists` has the leaves' sequences one after another, as tails of the first step. `distance` has one entry: how far a
     best plan was seen from where no row binds.

@@ -54,7 +54,9 @@ def _union(one: Mode, other: Mode) -> Mode | None:
     plane, opposite = one.domain.rows[ours[0]], other.domain.rows[theirs[0]]
     if not _agree(plane / np.abs(plane[1:]).max(), -opposite / np.abs(opposite[1:]).max()):
         return None
-    sides = [mode.domain.taking(np.arange(len(mode.domain.rows)) != cut) for mode, cut in ((one, ours), (other, theirs))]
+    sides = [
+        mode.domain.taking(np.arange(len(mode.domain.rows)) != cut) for mode, cut in ((one, ours), (other, theirs))
+    ]
     domain = sides[0].joined(sides[1]).without_redundant_rows()
     return replace(one, domain=domain, least_cost=least, cases=(plane, one.cases, other.cases))
 

@@ -101,7 +101,9 @@ def _reduced(layout: Layout, columns: Columns, discrete: tuple[float, ...], bina
     while (equality := _equality(local.after(layout.rows), first)) is not None:
         weights = np.abs(equality.values[first:]) * columns.size[decisions]
         # The encoding's own variables come last, and are best written in terms of the user's.
-        pivot = first + int(np.flatnonzero((weights >= _WEAK_PIVOT * weights.max()) & (equality.values[first:] != 0))[-1])
+        pivot = first + int(
+            np.flatnonzero((weights >= _WEAK_PIVOT * weights.max()) & (equality.values[first:] != 0))[-1]
+        )
         values, terms = np.eye(len(equality.values)), np.eye(len(equality.values))
         values[pivot] = -equality.values / equality.values[pivot]
         terms[pivot] = equality.terms / abs(equality.values[pivot])

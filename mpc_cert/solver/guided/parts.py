@@ -25,7 +25,9 @@ class Parts:
 
 
 def arrays_of(*parts: Stages | SharedRows | Tails | Guide) -> dict[str, NDArray[Any]]:
-    return {f"{type(part).__name__}.{field.name}": getattr(part, field.name) for part in parts for field in fields(part)}
+    return {
+        f"{type(part).__name__}.{field.name}": getattr(part, field.name) for part in parts for field in fields(part)
+    }
 
 
 def part_of(own: Mapping[str, NDArray[Any]], kind: type[_Part]) -> _Part:

@@ -13,8 +13,8 @@ _PARALLEL = 2.0**-46
 
 @dataclass(frozen=True, eq=False)
 class SharedRows:
-    """By row: its `terms` on its step's entries, and the same on x as `stated`; the violation that is `allowed`, and the
-    `slack` that the proof of the guide takes; the `size` of its terms in optimal plans, and the `offset` of their centres.
+    """By row: its `terms` on its step's entries, and as `stated` on x; the violation that is `allowed`, and the `slack`
+    that the proof of the guide takes; the `size` of its terms in optimal plans, and the `offset` of their centres.
 
     `first` is each step's first row. From its `limit_start` on, a mode has `limits` for each row of its step, lower and
     upper. Those that it lacks are infinite.

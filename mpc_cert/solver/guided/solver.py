@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData, real_type
-from mpc_cert.solver.guided.assembly import without_guide
+from mpc_cert.solver.guided.assembly import with_guide, without_guide
 from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.parts import arrays_of, part_of, parts_of
 from mpc_cert.solver.guided.rows import SharedRows
 from mpc_cert.solver.guided.stages import Stages
 from mpc_cert.solver.guided.tables import search_tables
+from mpc_cert.solver.guided.tails import Tails
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import Node, Solver
 from mpc_cert.solver.options import SolverOptions
@@ -30,6 +31,10 @@ class Guided(Solver):
 
     def tune(self, problem: Problem, options: SolverOptions) -> SolverOptions:
         return options
+
+    def stand_in(self, data: SolverData) -> SolverData:
+        nothing = Guide.of_one_list(np.zeros(0, dtype=np.int64), data.problem.parameters.size)
+        return with_guide(data, Tails.none(part_of(data.own, Stages)), nothing)
 
     def search_tables(self, data: SolverData) -> dict[str, Any]:
         return search_tables(data)

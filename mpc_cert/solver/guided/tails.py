@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.errors import InputError
@@ -46,7 +47,7 @@ class Tails:
             inverse_root = _transposed(np.linalg.cholesky(2 * cost[:, first:, first:]))
         except np.linalg.LinAlgError:
             raise InputError(f"rounding hides the curvature of the cost in some mode; {INSTEAD}") from None
-        root = np.linalg.inv(inverse_root)
+        root: Floats = np.asarray(np.linalg.inv(inverse_root))
         gain = -2 * root @ _transposed(root) @ cost[:, first:, 1:first]
         closed = np.zeros((len(modes), 1 + stages.width, first))
         closed[:, :first], closed[:, first:, 1:] = np.eye(first), gain
@@ -99,5 +100,5 @@ class Tails:
         return stacked[:, :given], np.ascontiguousarray(stacked[:, given : given + stages.n_free()].T)
 
 
-def _transposed(matrices: Floats) -> Floats:
-    return np.swapaxes(matrices, 1, 2)
+def _transposed(matrices: ArrayLike) -> Floats:
+    return np.asarray(matrices).swapaxes(1, 2)

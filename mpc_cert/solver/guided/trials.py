@@ -1,4 +1,4 @@
-"""Try a guide on samples. The proof is in exact arithmetic but for its slack, so the solver's own rounding is tested."""
+"""Try a guide on samples. Its proof is about each sequence's optimum, and the solver's rounding is tested here."""
 
 import numpy as np
 
