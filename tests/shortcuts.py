@@ -61,7 +61,7 @@ def share_binaries(assign):
 def content_of(value):
     """A key that is the same for problems that are alike in every bit."""
     if is_dataclass(value):
-        return tuple(content_of(getattr(value, field.name)) for field in fields(value))
+        return tuple(content_of(getattr(value, field.name)) for field in fields(value) if field.compare)
     return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
 
 
