@@ -9,7 +9,7 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.guided.journal import Journal
 from mpc_cert.certify.guided.lookup import sides_of
-from mpc_cert.certify.guided.programs import costs_in, program_of
+from mpc_cert.certify.guided.programs import Program, costs_in, program_of
 from mpc_cert.certify.kernel.engine import Engine, StopFlag, Task, vertices_of
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Flag, Kind, Tree
@@ -90,9 +90,20 @@ def cells_of(data: SolverData, slices: Slices) -> list[Cell]:
     return [below(0 if len(guide.planes) else -1, which, facets) for which, facets in enumerate(slices.facets)]
 
 
+def programs_of(cells: list[Cell], data: SolverData, slices: Slices) -> dict[int, Program]:
+    """For each sequence that the cells list."""
+    corners: dict[int, list[Floats]] = defaultdict(list)
+    for cell in cells:
+        thetas = slices.thetas(cell.slice, vertices_of(cell.planes)[0])
+        for sequence in cell.sequences.tolist():
+            corners[sequence].append(thetas)
+    return {sequence: program_of(data, sequence, np.vstack(thetas)) for sequence, thetas in corners.items()}
+
+
 def count(
     cells: list[Cell],
     data: SolverData,
+    programs: Mapping[int, Program],
     slices: Slices,
     measures: Mapping[str, StepCosts],
     guard_factor: float,
@@ -113,7 +124,7 @@ def count(
             users[sequence, cell.slice].append(cell)
     jobs, served = [], []
     for (sequence, which), listing in sorted(users.items()):
-        program = program_of(data, sequence)
+        program = programs[sequence]
         costs = costs_in(program, data, measures)
         for first in range(0, len(listing), _CELLS_IN_A_JOB):
             served.append(listing[first : first + _CELLS_IN_A_JOB])

@@ -34,7 +34,8 @@ class Program:
     is_first: Ints
 
 
-def program_of(data: SolverData, sequence: int) -> Program:
+def program_of(data: SolverData, sequence: int, corners: Floats) -> Program:
+    """`corners` are thetas whose hull holds each one at which the solver tries this sequence."""
     parts, geometry, tolerances = parts_of(data), data.geometry, data.tolerances
     minimiser, basis = parts.tails.plans(parts.stages, sequence)
     modes = parts.tails.mode[parts.tails.chain(sequence)]
@@ -50,6 +51,14 @@ def program_of(data: SolverData, sequence: int) -> Program:
     signed = np.full(2 * len(lower), -1)
     signed[2 * shared + (sign < 0)] = 2 * np.arange(len(shared))
     signed[2 * ranges + 1] = 2 * np.arange(len(ranges)) + 1
+    start = np.abs(minimiser @ np.column_stack([np.ones(len(corners)), corners - data.centre]).T).max(axis=1, initial=0)
+    magnitudes = parts.stages.size[modes].ravel() if tolerances.refines else start
+    size = np.abs(geometry.rows) @ magnitudes + parts.tails.carried_rounding(
+        parts.stages, sequence, geometry.rows, magnitudes
+    )
+    tolerances = replace(
+        tolerances, size=size / 2 + np.minimum(np.minimum(np.abs(lower), np.abs(upper)), tolerances.size) / 2
+    )
     alone = SolverData(
         problem=data.problem,
         options=SolverOptions(solver="paper", precision=data.options.precision),
@@ -87,7 +96,9 @@ def costs_in(program: Program, data: SolverData, measures: Mapping[str, StepCost
     return converted
 
 
-def measure_rounding(data: SolverData, slices: Slices, thetas: Floats, iterations: Ints) -> float:
+def measure_rounding(
+    data: SolverData, programs: Mapping[int, Program], slices: Slices, thetas: Floats, iterations: Ints
+) -> float:
     """As for branch and bound: the largest error of some iterates of these runs, as a share of its band."""
     solver, rng, thetas = HostSolver(data), np.random.default_rng(0), as_seen(data, thetas)
     chosen = iterates_to_measure(data, iterations, rng)
@@ -96,7 +107,7 @@ def measure_rounding(data: SolverData, slices: Slices, thetas: Floats, iteration
         trace = solver.trace(thetas[run], int(iterations[run]))
         if len(trace.size):
             step = int(rng.integers(len(trace.size)))
-            program = program_of(data, int(list_at(data, thetas[run])[trace.node[step] - 1]))
+            program = programs[int(list_at(data, thetas[run])[trace.node[step] - 1])]
             engine = Engine(program.data, slices, int(which), {"iterations": {}})
             own = _in_rows_of(program, trace, np.flatnonzero(trace.node[: step + 1] == trace.node[step]))
             largest = max(largest, error_at(program.data, engine, thetas[run], point, own, len(own.size) - 1))

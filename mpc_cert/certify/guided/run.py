@@ -7,7 +7,7 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.guard import widened_guard
-from mpc_cert.certify.guided.counting import Cell, cells_of, count, tree_of
+from mpc_cert.certify.guided.counting import Cell, cells_of, count, programs_of, tree_of
 from mpc_cert.certify.guided.journal import Journal, OutOfTimeError
 from mpc_cert.certify.guided.making import guided_data
 from mpc_cert.certify.guided.programs import measure_rounding
@@ -43,15 +43,25 @@ def prove_guided(
         costs, sampled = finished_runs(solver, data, samples)
         if not len(sampled):
             raise ProofError("no bound was proved: the solver did not finish at any sample of the parameter set")
-        if data.tolerances.guard:
-            share = measure_rounding(data, slices, sampled, costs[:, ITERATIONS])
-            guard_factor, rounding = widened_guard(data, share, least_guard_factor)
-        worst_seen = first_witnesses(solver, data, costs, sampled)
         roots = cells_of(data, slices)
         cells = [leaf for root in roots for leaf in root.leaves()]
+        programs = programs_of(cells, data, slices)
+        if data.tolerances.guard:
+            share = measure_rounding(data, programs, slices, sampled, costs[:, ITERATIONS])
+            guard_factor, rounding = widened_guard(data, share, least_guard_factor)
+        worst_seen = first_witnesses(solver, data, costs, sampled)
         for halvings in range(_HALVINGS * slices.dimension + 1):
             journal.witness = int(worst_seen.counts[ITERATIONS])
-            count(cells, data, slices, measures, guard_factor, journal, reaching=max(journal.share, _FIRST_COUNT_SHARE))
+            count(
+                cells,
+                data,
+                programs,
+                slices,
+                measures,
+                guard_factor,
+                journal,
+                reaching=max(journal.share, _FIRST_COUNT_SHARE),
+            )
             worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
             if halvings == 0:
                 worst_seen = last_witnesses(

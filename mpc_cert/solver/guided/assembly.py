@@ -78,17 +78,21 @@ def with_guide(data: SolverData, tails: Tails, guide: Guide) -> SolverData:
     """Scale each row to about unit length in the sequence that moves it most, and choose its tolerance."""
     stages, rows, options = part_of(data.own, Stages), part_of(data.own, SharedRows), data.options
     matrix, reach = rows.matrix, np.append(1.0, radius_of(data.problem, options))
-    length, gain, start = np.zeros((3, len(matrix)))
+    length, gain, start, carried = np.zeros((4, len(matrix)))
     for sequence in np.unique(guide.lists).tolist():
         minimiser, basis = tails.plans(stages, sequence)
-        has_limit = np.isfinite(rows.limits_along(tails.mode[tails.chain(sequence)])).any(axis=1)
+        modes = tails.mode[tails.chain(sequence)]
+        has_limit = np.isfinite(rows.limits_along(modes)).any(axis=1)
+        carried = np.maximum(carried, has_limit * tails.carried_rounding(stages, sequence, matrix, stages.size[modes]))
         length = np.maximum(length, has_limit * np.linalg.norm(matrix @ basis.T, axis=1))
         gain = np.maximum(gain, has_limit * (np.abs(matrix) @ np.linalg.norm(basis, axis=0)))
         start = np.maximum(start, has_limit * (np.abs(matrix) @ (np.abs(minimiser) @ reach)))
     distance = float(guide.distance[0])
     length = np.where(gain > 0, np.maximum(length, gain / _CANCELLING), rows.size / (distance or 1.0))
     unit = (1 + TIE_SPREAD[options.precision] * stagger(len(matrix))) / np.where(length > 0, length, 1.0)
-    tolerances = _tolerances(options, rows, unit, gain, start, distance, data.tolerances.cost_floor)
+    tolerances = _tolerances(
+        options, replace(rows, size=rows.size + carried / 2), unit, gain, start, distance, data.tolerances.cost_floor
+    )
     return replace(
         data,
         geometry=replace(data.geometry, rows=matrix * unit[:, None], unit=unit),

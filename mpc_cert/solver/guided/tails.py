@@ -99,6 +99,21 @@ class Tails:
         stacked = np.vstack(entries)
         return stacked[:, :given], np.ascontiguousarray(stacked[:, given : given + stages.n_free()].T)
 
+    def carried_rounding(self, stages: Stages, sequence: int, rows: Floats, magnitudes: Floats) -> Floats:
+        """For rows over all steps' entries, the size that their rounding follows if the entries have these magnitudes.
+
+        Each state is rounded with the terms that it is worked out from, and the dynamics and laws carry that on.
+        """
+        chain, states = self.chain(sequence), stages.n_states
+        rows, magnitudes = rows.reshape(len(rows), len(chain), stages.width), magnitudes.reshape(len(chain), -1)
+        effect, squares = np.zeros((len(rows), states)), np.zeros(len(rows))
+        for step, tail in reversed(list(enumerate(chain))):
+            dynamics = stages.dynamics[self.mode[tail]]
+            squares += effect**2 @ (np.abs(dynamics) @ np.append(1.0, magnitudes[step])) ** 2
+            on_entries = rows[:, step] + effect @ dynamics[:, 1:]
+            effect = on_entries[:, :states] + on_entries[:, states:] @ self.gain[tail]
+        return np.sqrt(squares + effect**2 @ magnitudes[0, :states] ** 2)
+
 
 def _transposed(matrices: ArrayLike) -> Floats:
     return np.asarray(matrices).swapaxes(1, 2)

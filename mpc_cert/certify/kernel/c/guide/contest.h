@@ -92,11 +92,12 @@ static affine plane_through(affine normal, spot point)
     return scaled(1, &normal, -value_at(&normal, point.at));
 }
 
-/* The part of a cell that a wall leaves to a rival. */
+/* The part of a cell that a wall leaves to a rival, and a little more. A wall that is a side already cuts no more. */
 static const polytope *within_wall(contest *self, const polytope *cell, const affine *wall)
 {
-    const affine inside = scaled(-1, wall, ROUNDING * magnitude(wall));
-    return intersect(&self->memory, &self->scratch, cell, &inside, 0);
+    const double doubt = larger(RIVAL_EASE / 4, ROUNDING * magnitude(wall));
+    const affine inside = scaled(-1, wall, doubt);
+    return intersect(&self->memory, &self->scratch, cell, &inside, doubt);
 }
 
 /* Cut walls off a cell until the rival has a plan at its centre, or that gets nowhere. NULL if it has none in the cell. */
