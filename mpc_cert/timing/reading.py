@@ -20,6 +20,7 @@ c = _pycparser.c_ast
 Node = Any
 
 _REAL_TABLE = re.compile(r"(\w+_(?:real|term) \w+\[\]) = \{.*?\};", re.DOTALL)
+_INTEGER_TABLE = re.compile(r"static const uint(?:8|16|32)_t (\w+)\[\] = \{([\du,\s]*)\};")
 _UNKNOWN = Expression(lambda known: None)
 
 
@@ -36,11 +37,13 @@ class Ranges:
 
 
 def read_skeleton(text: str, ranges: Ranges) -> dict[str, Function]:
+    # The parser would take minutes over a guide's tables.
+    tables = {name: list(map(int, re.findall(r"\d+", entries))) for name, entries in _INTEGER_TABLE.findall(text)}
     try:
-        tree = _pycparser.CParser().parse(_REAL_TABLE.sub(r"\1;", text))
+        tree = _pycparser.CParser().parse(_REAL_TABLE.sub(r"\1;", _INTEGER_TABLE.sub("", text)))
     except _pycparser.c_parser.ParseError as error:
         raise Unbounded(f"the solver's C could not be read: {error}") from None
-    program = _Program(ranges)
+    program = _Program(ranges, tables)
     for node in tree.ext:
         program.declare(node)
     return program.functions
@@ -49,11 +52,11 @@ def read_skeleton(text: str, ranges: Ranges) -> dict[str, Function]:
 class _Program:
     """What the file has declared so far."""
 
-    def __init__(self, ranges: Ranges) -> None:
+    def __init__(self, ranges: Ranges, tables: Mapping[str, list[int]]) -> None:
         self.ranges = ranges
         self.functions: dict[str, Function] = {}
         self.parameters: dict[str, dict[str, str]] = {}
-        self.constants: dict[str, Any] = {}
+        self.constants: dict[str, Any] = dict(tables)
         self.structs: dict[str, list[Node]] = {}
         self.enums: set[str] = set()
 
@@ -88,6 +91,8 @@ class _Program:
         if kind == "[]":
             return [self._content(entry, declared.type) for entry in node.exprs] if node else []
         if kind in self.structs:
+            if taken := {field.name for field in self.structs[kind]} & {*self.ranges.fields, *self.ranges.indices}:
+                raise Unbounded(f"a constant has a field named {min(taken)}, which the workspace has a range for")
             pairs = zip(self.structs[kind], node.exprs, strict=True)
             return {field.name: self._content(entry, field.type) for field, entry in pairs}
         return values.converted(_Reader(self).value(node, []).value(Known()), kind)

@@ -47,7 +47,7 @@ static INLINED const mpc_real *dynamics_of(uint16_t tail)
 static INLINED int32_t leaf_at(const mpc_tree *tree, uint16_t root, const mpc_real *point, int32_t dimension)
 {
     int32_t node = (int32_t)root;
-    for (int32_t level = 0; level < tree->depth; level++) {
+    for (int32_t level = 0; level < tree->n_levels; level++) {
         if (node < tree->n_planes) {
             const mpc_real *plane = &tree->plane[node * (dimension + 1)];
             const bool positive = add_products(plane[0], &plane[1], point, dimension) > ZERO;

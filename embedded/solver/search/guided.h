@@ -12,7 +12,7 @@
 /* Planes are numbered from zero, and the leaves after them. */
 typedef struct {
     int32_t n_planes;
-    int32_t depth;
+    int32_t n_levels; /* the most planes on the way to a leaf */
     const mpc_real *plane;
     const uint16_t *child; /* for each plane, where its function is not positive and where it is */
 } mpc_tree;

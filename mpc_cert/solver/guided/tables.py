@@ -43,7 +43,7 @@ def search_tables(data: SolverData) -> dict[str, Any]:
 def _tree(name: str, planes: Floats, children: Ints, roots: Ints) -> dict[str, Any]:
     return {
         f"{name}.n_planes": len(planes),
-        f"{name}.depth": depth_of(children, roots),
+        f"{name}.n_levels": depth_of(children, roots),
         f"{name}.plane": planes,
         f"{name}.child": _nodes(children, len(planes)),
     }
