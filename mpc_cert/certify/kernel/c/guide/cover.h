@@ -203,7 +203,7 @@ static affine cut_toward(const piece *at, tail *leader, tail *other, spot point)
         *(cost_at(leader, middle.at, LEADER_EASE) <= cost_at(other, middle.at, LEADER_EASE) ? &near : &far) = middle;
     }
     if (solve(other, near.at, LEADER_EASE) == WALLED) {
-        return scaled(1, &other->wall[0], -LEADER_EASE / 2);
+        return scaled(1, &other->wall[0], -CUT_EASE);
     }
     return plane_through(slope_of_lead(leader, other, near), between(near, far, 0.5));
 }
@@ -231,10 +231,12 @@ static int leader_at(contest *self, int rival, spot point, int likely)
 
 static bool cover(contest *self, int rival, const polytope *cell, int likely, int depth);
 
+/* A cut within rounding of a side would multiply the vertices and gain nothing. */
 static bool cover_halves(contest *self, int rival, const piece *at, affine cut, int likely, int depth)
 {
     const interval range = range_of(at->shape, &cut, NULL);
-    bool covered = range.low < 0 && range.high > 0 && isfinite(magnitude(&cut)) && depth < DEEPEST;
+    const double doubt = ROUNDING * magnitude(&cut);
+    bool covered = range.low < -doubt && range.high > doubt && depth < DEEPEST;
     for (int side = 0; side < 2 && covered; side++) {
         const arena_mark mark = self->memory.at;
         const affine plane = scaled(side ? -1 : 1, &cut, 0);
