@@ -39,6 +39,8 @@ def distribution_of(certificate: Certificate, histogram: Mapping[int, int] | Non
     }
     if certificate.proved:
         named["bound"] = certificate.bound()
+    elif not named["witness"]:  # The proof stopped before it looked for one.
+        del named["witness"]
     marks = [
         (count, f"{' = '.join(name for name in named if named[name] == count)} {count}")
         for count in sorted(set(named.values()))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from mpc_cert.arrays import Ints
 from mpc_cert.certify import Certificate
 from mpc_cert.problem import ParameterSet
 from mpc_cert.report.counts import Distribution
@@ -17,7 +18,7 @@ from mpc_cert.report.scales import Steps, ticks
 from mpc_cert.report.search import Row
 from mpc_cert.report.views import View, views_of
 
-_MOST_ROWS = 400
+MOST_ROWS = 400
 
 Picture = dict[str, Any]
 
@@ -33,36 +34,43 @@ def maps(certificate: Certificate) -> Picture:
             }
             for views in views_of(certificate)
         ],
-        "colours": steps.colours,
         "labels": dict(zip(steps.colours, steps.labels, strict=True)),
-        "ticks": _count_ticks(steps),
+        "legend": legend(steps),
     }
 
 
+def legend(steps: Steps) -> Picture:
+    return {"colours": steps.colours, "ticks": _count_ticks(steps)}
+
+
 def histogram(distribution: Distribution) -> Picture:
+    return bars(distribution.steps, distribution.points, distribution.marks, "iterations")
+
+
+def bars(steps: Steps, heights: Ints, marks: list[tuple[int, str]], unit: str) -> Picture:
     """On a logarithmic scale, because the tail is what matters."""
-    steps, points = distribution.steps, distribution.points.tolist()
+    points = heights.tolist()
     left, right, bottom, top = steps.edges[0], steps.edges[-1], math.log10(0.5), math.log10(2 * max(points))
     return {
         "bars": [
-            (_percent(edge, left, right), _percent(math.log10(count), bottom, top), f"{text} iterations: {count:,}")
+            (_percent(edge, left, right), _percent(math.log10(count), bottom, top), f"{text} {unit}", f"{count:,}")
             for edge, count, text in zip(steps.edges, points, steps.labels, strict=False)
             if count
         ],
         "width": 100 / len(points),
         "x_ticks": _count_ticks(steps),
         "y_ticks": _placed([(power, f"{10**power:,}") for power in range(int(top) + 1)], bottom, top),
-        "marks": _placed(distribution.marks, left, right),
+        "marks": _placed(marks, left, right),
     }
 
 
 def outline(rows: list[Row]) -> Picture:
     total = sum(row.iterations for row in rows)
     return {
-        "rows": rows[:_MOST_ROWS],
+        "rows": rows[:MOST_ROWS],
         "nodes": len(rows),
         "iterations": total,
-        "depth": max((row.depth for row in rows[:_MOST_ROWS]), default=0),
+        "depth": max((row.depth for row in rows[:MOST_ROWS]), default=0),
     }
 
 
@@ -75,6 +83,7 @@ def _axis(parameters: ParameterSet, axis: int, witness: float) -> Picture:
     binary = axis in parameters.binary
     return {
         "name": parameters.names[axis],
+        "index": axis,
         "low": low,
         "high": high,
         "binary": binary,
@@ -89,13 +98,14 @@ def _slice(view: View, parameters: ParameterSet, steps: Steps) -> Picture:
     values = zip(parameters.names, raster.through.tolist(), strict=True)
     return {
         "title": view.title,
+        "through": raster.through.tolist(),
         "held": ", ".join(f"{name} = {value:.5g}" for k, (name, value) in enumerate(values) if k not in raster.axes),
-        "bounds": _png(indices, ["#ffffff", *steps.colours]),
-        "infeasible": _png(raster.infeasible, ["#000000", "#ffffff"]),
+        "bounds": png(indices, ["#ffffff", *steps.colours]),
+        "infeasible": png(raster.infeasible, ["#000000", "#ffffff"]),
     }
 
 
-def _png(indices: NDArray[Any], palette: list[str]) -> str:
+def png(indices: NDArray[Any], palette: list[str]) -> str:
     image = Image.fromarray(np.ascontiguousarray(indices[::-1], dtype=np.uint8))
     image.putpalette(bytes.fromhex("".join(palette).replace("#", "")))
     content = io.BytesIO()

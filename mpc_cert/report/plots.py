@@ -14,14 +14,18 @@ from mpc_cert.errors import InputError
 from mpc_cert.figures import ACCENT, ALARM, GREY, INK, label, new_figure
 from mpc_cert.problem import ParameterSet
 from mpc_cert.report.counts import distribution_of
+from mpc_cert.report.listing import LIST_OUTCOMES, Listing, listing_at
 from mpc_cert.report.raster import NO_BOUND, Raster, Rasteriser, extent_of, map_axes, steps_of
 from mpc_cert.report.search import OUTCOMES, search_rows
+from mpc_cert.report.spelling import spelling_of
+from mpc_cert.solver.interface import solver_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_LABELLED_ROWS = 80
+_MOST_KEY_LINES = 12
 
 
 def plot_bounds(
@@ -44,7 +48,7 @@ def plot_bounds(
         ax.set_axis_off()
         ax.text(0.5, 0.5, f"No parameter varies: at most {steps.high:,} {measure}", ha="center")
         return figure
-    point = witness if through is None else _checked_point(through, parameters)
+    point = witness if through is None else _checked_point(through, parameters, "through")
     raster = Rasteriser(certificate, measure)(chosen, point, pixels)
     spans = [*(extent_of(parameters, axis) for axis in chosen), (0.0, 1.0)][:2]
     image = ax.imshow(
@@ -93,9 +97,16 @@ def plot_counts(certificate: Certificate, *, ax: "Axes | None" = None) -> "Figur
 
 
 def plot_tree(certificate: Certificate, *, theta: ArrayLike | None = None, ax: "Axes | None" = None) -> "Figure":
-    """The search at `theta`, by default the witness: each node's iterations, linked to those of its parent."""
+    """The search at `theta`, by default the witness: each node's iterations, linked to those of its parent.
+
+    For the guided solver it is the list at `theta`: each sequence's iterations, beside its modes as letters.
+    """
     certificate = current_certificate(certificate)
-    rows = search_rows(certificate.data, certificate.witnesses["iterations"].theta if theta is None else theta)
+    theta = certificate.witnesses["iterations"].theta if theta is None else theta
+    if solver_for(certificate.data.options).by_steps:
+        point = _checked_point(theta, certificate.problem.parameters, "theta")
+        return _plot_list(listing_at(certificate.data, point, spelling_of(certificate.data)), ax)
+    rows = search_rows(certificate.data, theta)
     figure, ax = _canvas(ax, 7, 1.5 + 0.25 * min(len(rows), _MOST_LABELLED_ROWS))
     for outcome, colour in OUTCOMES.values():
         if found := [(k, row.iterations, row.start) for k, row in enumerate(rows) if row.outcome == outcome]:
@@ -112,6 +123,27 @@ def plot_tree(certificate: Certificate, *, theta: ArrayLike | None = None, ax: "
     ax.spines[["top", "right"]].set_visible(False)
     if rows:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
+    return figure
+
+
+def _plot_list(listing: Listing, ax: "Axes | None") -> "Figure":
+    rows, key = listing.rows, [f"{letter}: {label(text, 80)}" for letter, text in listing.key.items()][:_MOST_KEY_LINES]
+    figure, ax = _canvas(ax, 7, 1.5 + 0.25 * min(len(rows), _MOST_LABELLED_ROWS) + 0.17 * len(key))
+    if not rows:
+        ax.set_axis_off()
+        ax.text(0.5, 0.5, "The list is empty: there is no plan", ha="center")
+        return figure
+    for outcome, colour in LIST_OUTCOMES.items():
+        if found := [(k, row.iterations, row.start) for k, row in enumerate(rows) if row.outcome == outcome]:
+            places, widths, starts = zip(*found, strict=True)
+            ax.barh(places, widths, 0.6, starts, color=colour, label=outcome)
+    ax.set(xlabel="iterations so far", ylabel="sequence", ylim=(len(rows) - 0.4, -0.6))
+    if len(rows) <= _MOST_LABELLED_ROWS:
+        ax.set_yticks(range(len(rows)), [label(row.modes) for row in rows], size="small", family="monospace")
+        ax.annotate("\n".join(key), (0, 0), (0, -40), "axes fraction", "offset points", va="top", size="small")
+    ax.locator_params(axis="x", integer=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
     return figure
 
 
@@ -141,8 +173,8 @@ def _chosen_axes(parameters: ParameterSet, axes: Sequence[str | int] | None) -> 
     return chosen
 
 
-def _checked_point(through: ArrayLike, parameters: ParameterSet) -> Floats:
-    point = np.asarray(through, dtype=np.float64).ravel()
+def _checked_point(values: ArrayLike, parameters: ParameterSet, argument: str) -> Floats:
+    point = np.asarray(values, dtype=np.float64).ravel()
     if len(point) != parameters.size or not np.isfinite(point).all():
-        raise InputError(f"through needs a finite value for each of {', '.join(parameters.names)}")
+        raise InputError(f"{argument} needs a finite value for each of {', '.join(parameters.names)}")
     return point

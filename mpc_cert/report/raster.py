@@ -13,6 +13,7 @@ from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.status import Status
 
 NO_BOUND = -1
+ROUNDED_WITNESS = 1e-7  # how far past a limit that of a float solver may lie, as a share of the limit
 _BLOCK = 8
 _MOST_ITERATIONS = 100_000
 
@@ -47,6 +48,15 @@ def extent_of(parameters: ParameterSet, axis: int) -> tuple[float, float]:
     return (-0.5, 1.5) if axis in parameters.binary else (float(parameters.lower[axis]), float(parameters.upper[axis]))
 
 
+def grid_of(parameters: ParameterSet, axes: tuple[int, ...], through: Floats, pixels: int) -> tuple[Floats, Bools]:
+    """The theta at the centre of each pixel, and whether it is in the set."""
+    grids = np.meshgrid(*(_centres(parameters, axis, pixels) for axis in axes))
+    thetas = np.tile(through, (*np.atleast_2d(grids[0]).shape, 1))
+    for axis, grid in zip(axes, grids, strict=True):
+        thetas[..., axis] = grid
+    return thetas, parameters.contains(thetas.reshape(-1, parameters.size), ROUNDED_WITNESS).reshape(thetas.shape[:2])
+
+
 class Rasteriser:
     def __init__(self, certificate: Certificate, measure: str = "iterations") -> None:
         self._certificate, self._measure = certificate, measure
@@ -54,12 +64,7 @@ class Rasteriser:
 
     def __call__(self, axes: tuple[int, ...], through: Floats, pixels: int) -> Raster:
         certificate, parameters = self._certificate, self._certificate.problem.parameters
-        grids = np.meshgrid(*(_centres(parameters, axis, pixels) for axis in axes))
-        thetas = np.tile(through, (*np.atleast_2d(grids[0]).shape, 1))
-        for axis, grid in zip(axes, grids, strict=True):
-            thetas[..., axis] = grid
-        # The witness of a float solver is rounded, and may lie just past a limit.
-        inside = parameters.contains(thetas.reshape(-1, parameters.size), 1e-7).reshape(thetas.shape[:2])
+        thetas, inside = grid_of(parameters, axes, through, pixels)
         regions = certificate.regions_at(thetas[inside], self._measure)
         costs = certificate.tree.costs[regions.clip(min=0), certificate.measures.index(self._measure)]
         bounds = np.full(inside.shape, NO_BOUND)

@@ -1,31 +1,49 @@
 // Without this script the page still shows the slice through the witness.
 "use strict";
 const { pairs, labels } = JSON.parse(document.getElementById("data").textContent);
-const [picker, pairMenu, sliceMenu, readout] = ["picker", "pair", "slice", "readout"].map((id) => document.getElementById(id));
-const figures = document.querySelectorAll("figure.map");
 const decoded = new Map();
+const maps = []; // All of them show the same slice.
+const chosen = { pair: 0, slice: 0 };
 
-const chosenPair = () => pairs[pairMenu.selectedIndex];
-const chosenSlice = () => chosenPair().slices[sliceMenu.selectedIndex];
+const chosenPair = () => pairs[chosen.pair];
+const chosenSlice = () => chosenPair().slices[chosen.slice];
 
-function showPair() {
-  figures.forEach((figure, index) => { figure.hidden = index !== pairMenu.selectedIndex; });
-  sliceMenu.replaceChildren(...chosenPair().slices.map((slice) => new Option(slice.title)));
-  showSlice();
+// `draw` fills a figure of the section with the chosen slice, and `findingAt` says what is at a place in it.
+function addMap(id, draw, findingAt) {
+  const section = document.getElementById(id);
+  const [picker, readout] = ["form", ".readout"].map((selector) => section.querySelector(selector));
+  const [pairMenu, sliceMenu] = picker.querySelectorAll("select");
+  const figures = section.querySelectorAll("figure");
+  function show() {
+    const figure = figures[chosen.pair];
+    const slice = chosenSlice();
+    figures.forEach((each) => { each.hidden = each !== figure; });
+    sliceMenu.replaceChildren(...chosenPair().slices.map(({ title }) => new Option(title)));
+    [pairMenu.selectedIndex, sliceMenu.selectedIndex] = [chosen.pair, chosen.slice];
+    figure.querySelector("image.infeasible").setAttribute("href", slice.infeasible);
+    figure.querySelector(".here").style.display = chosen.slice === 0 ? "" : "none";
+    figure.querySelector("figcaption").textContent = slice.held && `At ${slice.held}`;
+    [slice.bounds, slice.infeasible].forEach(decode);
+    draw(figure);
+  }
+  for (const frame of section.querySelectorAll(".frame")) {
+    frame.addEventListener("pointermove", (event) => { readout.textContent = described(placeOf(event), findingAt); });
+    frame.addEventListener("pointerleave", () => { readout.textContent = "\u00a0"; });
+  }
+  pairMenu.addEventListener("change", () => choose(pairMenu.selectedIndex, 0));
+  sliceMenu.addEventListener("change", () => choose(chosen.pair, sliceMenu.selectedIndex));
+  picker.hidden = pairs.length === 1 && pairs[0].slices.length === 1;
+  maps.push(show);
+  show();
 }
 
-function showSlice() {
-  const figure = figures[pairMenu.selectedIndex];
-  const slice = chosenSlice();
-  for (const layer of ["bounds", "infeasible"]) {
-    figure.querySelector(`image.${layer}`).setAttribute("href", slice[layer]);
-    decode(slice[layer]);
-  }
-  figure.querySelector(".here").style.display = sliceMenu.selectedIndex === 0 ? "" : "none";
-  figure.querySelector("figcaption").textContent = slice.held && `At ${slice.held}`;
+function choose(pair, slice) {
+  Object.assign(chosen, { pair, slice });
+  maps.forEach((show) => show());
 }
 
 function decode(address) {
+  if (decoded.has(address)) return;
   const image = new Image();
   image.onload = () => {
     const canvas = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height });
@@ -36,35 +54,35 @@ function decode(address) {
   image.src = address;
 }
 
-// `across` and `down` run from 0 to 1.
-function colourAt(address, across, down) {
+// A place is how far across and down a frame it lies, from 0 to 1.
+function colourAt(address, [across, down]) {
+  if (!decoded.has(address)) return null;
   const { width, height, data } = decoded.get(address);
   const start = 4 * (Math.floor(down * height) * width + Math.floor(across * width));
   return `#${Array.from(data.slice(start, start + 3), (value) => value.toString(16).padStart(2, "0")).join("")}`;
 }
 
-function describePoint(event) {
-  const slice = chosenSlice();
-  if (!decoded.has(slice.bounds) || !decoded.has(slice.infeasible)) return;
-  const box = event.target.getBoundingClientRect();
-  const share = (value) => Math.min(Math.max(value, 0), 0.9999);
-  const across = share((event.clientX - box.left) / box.width);
-  const down = share((event.clientY - box.top) / box.height);
-  const place = chosenPair().axes.map((axis, index) => {
-    const value = axis.low + (axis.high - axis.low) * (index === 0 ? across : 1 - down);
-    return `${axis.name} = ${axis.binary ? Number(value > 0.5) : Number(value.toPrecision(4))}`;
-  });
-  const colour = colourAt(slice.bounds, across, down);
-  const verdict = colourAt(slice.infeasible, across, down) === "#ffffff" ? ", infeasible" : "";
-  const finding = colour in labels ? `bound ${labels[colour]}${verdict}` : colour === "#ffffff" ? "outside the set" : "";
-  readout.textContent = [place.join(", "), finding].filter(Boolean).join(": ");
+function valueOn(axis, index, [across, down]) {
+  const value = axis.low + (axis.high - axis.low) * (index === 0 ? across : 1 - down);
+  return axis.binary ? Number(value > 0.5) : value;
 }
 
-for (const frame of document.querySelectorAll(".frame")) {
-  frame.addEventListener("pointermove", describePoint);
-  frame.addEventListener("pointerleave", () => { readout.textContent = "\u00a0"; });
+function placeOf(event) {
+  const box = event.target.getBoundingClientRect();
+  const share = (value) => Math.min(Math.max(value, 0), 0.9999);
+  return [share((event.clientX - box.left) / box.width), share((event.clientY - box.top) / box.height)];
 }
-pairMenu.addEventListener("change", showPair);
-sliceMenu.addEventListener("change", showSlice);
-picker.hidden = pairs.length === 1 && pairs[0].slices.length === 1;
-showPair();
+
+function described(place, findingAt) {
+  const values = chosenPair().axes.map((axis, k) => `${axis.name} = ${Number(valueOn(axis, k, place).toPrecision(4))}`);
+  return [values.join(", "), findingAt(place)].filter(Boolean).join(": ");
+}
+
+const verdictAt = (place) => (colourAt(chosenSlice().infeasible, place) === "#ffffff" ? ", infeasible" : "");
+
+function boundAt(place) {
+  const colour = colourAt(chosenSlice().bounds, place);
+  return colour in labels ? `bound ${labels[colour]}${verdictAt(place)}` : colour === "#ffffff" ? "outside the set" : "";
+}
+
+addMap("map", (figure) => figure.querySelector("image.bounds").setAttribute("href", chosenSlice().bounds), boundAt);

@@ -1,4 +1,6 @@
 import functools
+import os
+import subprocess
 
 import numpy as np
 import pytest
@@ -45,3 +47,20 @@ def certified():
 @pytest.fixture(params=SHAPES)
 def certificate(request, certified):
     return certified(request.param)
+
+
+@pytest.fixture
+def browse(needs_tool, tmp_path):
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [needs_tool("chromium", "chromium-browser", "google-chrome"), *flags, "--enable-logging=stderr"]
+
+    def browse(page):
+        (file := tmp_path / "page.html").write_text(page, encoding="utf-8")
+        words = [*command, "--virtual-time-budget=10000", "--dump-dom", file.as_uri()]
+        done = subprocess.run(words, capture_output=True, encoding="utf-8", errors="replace", timeout=120, check=True)
+        assert "CONSOLE" not in done.stderr
+        return done.stdout
+
+    return browse

@@ -2,17 +2,15 @@
 
 import html
 import json
-import os
 import re
-import subprocess
 from html.parser import HTMLParser
 
 import pytest
 
-from mpc_cert.check import CheckResult
-from mpc_cert.codegen import Footprint, Generated
-from mpc_cert.report import measurements_in, report_html
+from mpc_cert.codegen import Generated
+from mpc_cert.report import measurements_in
 from mpc_cert.timing.result import Memory, Timing, Worst
+from tests.report.support import page_of
 
 # Picks another pair and slice, points at the map, and leaves what it saw in the page.
 VISITOR = """<script>
@@ -29,15 +27,11 @@ setTimeout(() => {
   const box = frame.getBoundingClientRect();
   const place = { clientX: box.left + 0.9 * box.width, clientY: box.top + 0.25 * box.height };
   frame.dispatchEvent(new PointerEvent("pointermove", place));
+  const readout = document.getElementById("readout");
   const seen = [document.title, shown.length, shown[0].querySelector("figcaption").textContent, readout.textContent];
   document.body.append(Object.assign(document.createElement("pre"), { textContent: JSON.stringify(seen) }));
 }, 2000);
 </script>"""
-
-
-def page_of(certificate, **more):
-    check = CheckResult(name="n", failures=[], points_by_kind={"random": 7})
-    return report_html(certificate, check=check, sizes=Footprint(1234, 5678), digests={"n.c": "abc"}, **more)
 
 
 class Tags(HTMLParser):
@@ -95,23 +89,6 @@ def test_timing_is_called_a_bound_only_if_it_is_one(certified, tmp_path, bound, 
     (tmp_path / "n.timing.json").write_text(json.dumps(timing.summary()))
     page = page_of(certificate, measured=measurements_in(Generated(tmp_path, "n"), certificate))
     assert all(text in page for text in (card, f"<b>{bound or 9000:,}</b> instructions", "deadline is not proved"))
-
-
-@pytest.fixture
-def browse(needs_tool, tmp_path):
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [needs_tool("chromium", "chromium-browser", "google-chrome"), *flags, "--enable-logging=stderr"]
-
-    def browse(page):
-        (file := tmp_path / "page.html").write_text(page, encoding="utf-8")
-        words = [*command, "--virtual-time-budget=10000", "--dump-dom", file.as_uri()]
-        done = subprocess.run(words, capture_output=True, encoding="utf-8", errors="replace", timeout=120, check=True)
-        assert "CONSOLE" not in done.stderr
-        return done.stdout
-
-    return browse
 
 
 def test_a_reader_picks_a_slice_and_reads_its_bound_in_a_browser(certified, browse):
