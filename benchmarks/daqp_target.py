@@ -1,5 +1,6 @@
 """DAQP, built from its source package and run on an emulated core."""
 
+import re
 import subprocess
 import sys
 import tarfile
@@ -98,15 +99,26 @@ def _tighten(limits: list[Floats], limit: Floats, *, upper: bool) -> bool:
 
 @dataclass(frozen=True)
 class Answer:
-    """`x` is None for an infeasible problem. A solver that has not `finished` gave no verdict."""
+    """`x` is None for an infeasible problem. A solver that has not `finished` gave no verdict.
+
+    One that was `cut_off` was still running after `instructions`.
+    """
 
     instructions: int
     finished: bool
     x: Floats | None = None
+    cut_off: bool = False
 
 
 def solve_all(
-    problem: Problem, thetas: Floats, image: Image, target: Target, *, precision: str, presolve: bool
+    problem: Problem,
+    thetas: Floats,
+    image: Image,
+    target: Target,
+    *,
+    precision: str,
+    presolve: bool,
+    give_up: int = GIVE_UP,
 ) -> list[Answer]:
     """Each solve starts from the state that the set-up left. Working out f and the limits from theta is free."""
     form, real, core = form_of(problem), np.dtype("f4" if precision == "float" else "f8"), Emulator(image, target)
@@ -133,9 +145,10 @@ def solve_all(
         for address, content in (*ram.items(), (numbers, vectors(theta))):
             core.write(address, content)
         try:
-            call = core.call("driver_solve", limit=GIVE_UP)
-        except ProofError:
-            return Answer(GIVE_UP, finished=False)
+            call = core.call("driver_solve", limit=give_up)
+        except ProofError as error:
+            ran = re.search(r"not returned after ([\d,]+)", str(error))  # A fault may come long before the limit.
+            return Answer(give_up, finished=False, cut_off=bool(ran) and int(ran[1].replace(",", "")) > give_up)
         if _signed(call.value) < _OPTIMAL:
             return Answer(call.instructions, finished=_signed(call.value) == _INFEASIBLE)
         x = np.empty(problem.size)
