@@ -10,19 +10,20 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.kernel.engine import vertices_of
+from mpc_cert.certify.promise import guide_size, promise_of, solver_summary
 from mpc_cert.certify.slices import Slices, box_margin, slices_of
 from mpc_cert.certify.tree import STILL_OPEN, UNCOVERED, Flag, Kind, Tree
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.outdated import OutdatedData
-from mpc_cert.solver.setup.budget import budget_summary
 
 
 @dataclass(frozen=True)
 class Witness:
-    """A theta at which the solver really takes `count`."""
+    """A theta at which the solver really takes `count`. A count of 0 stands for none: the solver has not run yet."""
 
     count: int
     theta: tuple[float, ...]
@@ -54,6 +55,7 @@ class Certificate:
 
     `method` is `partition` if each region is one path of the solver, and `bound` if some may cover several.
     `sampled` is the most iterations that random sampling found, and `share` the part of the set that is proved.
+    The guided solver's proof covers the set all at once, so its `share` is a rough one of the work.
     `rounding` is the largest that was measured, as a share of the guard; None in exact arithmetic.
     `guard_factor` is how far that measurement widened the default guard.
     """
@@ -92,6 +94,11 @@ class Certificate:
         return isinstance(self.data, OutdatedData)
 
     @property
+    def has_witnesses(self) -> bool:
+        """False if the time ran out before the solver could run, as the guided one cannot without its guide."""
+        return self.witnesses["iterations"].count > 0
+
+    @property
     def n_regions(self) -> int:
         return len(self.tree.costs)
 
@@ -107,7 +114,8 @@ class Certificate:
     def bound(self, measure: str = "iterations") -> int:
         """The bound over the whole set."""
         if not self.proved:
-            raise ProofError(f"only {self.share:.1%} of the parameter set is proved, so there is no bound")
+            verb = "done" if self._is_guided else "proved"
+            raise ProofError(f"only {self._done('parameter set')} is {verb}, so there is no bound")
         return int(self.tree.costs[:, self._column(measure)].max())
 
     def bound_at(self, thetas: ArrayLike, measure: str = "iterations") -> Ints:
@@ -154,45 +162,50 @@ class Certificate:
         warnings = list(self.problem.notes)
         witness = self.witnesses["iterations"].count
         if not self.proved:
+            easier = (
+                "more --loss or --suboptimality, narrower ranges for the states or a shorter horizon"
+                if self._is_guided
+                else "a wider --gap, a smaller set, a shorter horizon for the binaries or --suboptimality"
+            )
             warnings.append(
-                f"not proved: {self.share:.1%} of the parameter set is done. Run the same command to resume, or make "
-                "it easier with a wider --gap, a smaller set, a shorter horizon for the binaries or --suboptimality"
+                f"not proved: {self._done('parameter set')} is done. Run the same command to resume, or make "
+                f"it easier with {easier}"
             )
         elif not (self.tree.flags & Flag.FEASIBLE).any():
             warnings.append("the problem is infeasible on the whole parameter set")
         elif self.bound() > (1 + self.gap) * witness:
-            warnings.append(
-                f"a gap remains: the bound is {self.bound()} and the witness {witness}. The regions in between are "
-                "too thin to refine further; in them rounding could go either way"
+            cause = (
+                "The bound adds up the worst case of each sequence on a cell's list, and one theta need not meet "
+                "them all"
+                if self._is_guided
+                else "The regions in between are too thin to refine further; in them rounding could go either way"
             )
+            warnings.append(f"a gap remains: the bound is {self.bound()} and the witness {witness}. {cause}")
         return warnings
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        options = self.data.options
         worst = {
             name: {
                 "bound": self.bound(name) if self.proved else None,
-                "witness": seen.count,
-                "theta": list(seen.theta),
+                "witness": seen.count if self.has_witnesses else None,
+                "theta": list(seen.theta) if self.has_witnesses else None,
             }
             for name, seen in self.witnesses.items()
         }
         return {
             "name": self.problem.name,
             "proved": self.proved,
+            "guarantee": "proved" if self.proved else "none",
             "method": self.method,
             "guard": self.guard,
             "regions": self.n_regions,
             "seconds": self.seconds,
             **worst,
             "share": self.share,
-            "sampled": self.sampled,
+            "sampled": self.sampled if self.has_witnesses else None,
             "rounding": self.rounding,
-            "solver": options.solver,
-            "precision": options.precision,
-            "suboptimality": options.suboptimality,
-            "accuracy": budget_summary(self.data),
+            **solver_summary(self.data),
             "fingerprint": self.fingerprint,
             "outdated": self.outdated,
             "warnings": self.warnings,
@@ -200,16 +213,18 @@ class Certificate:
 
     def __repr__(self) -> str:
         lines = [f"  {name:<11}{bound:<16}witness {seen}" for name, bound, seen in self._rows()]
-        return "\n".join([self._headline(), *lines])
+        return "\n".join([self._headline(), *lines, *(f"  {label:<11}{text}" for label, text in self._remarks())])
 
     def _repr_html_(self) -> str:
         rows = [("", "bound", "witness"), *self._rows()]
         cells = ("".join(f"<td style='text-align:left'>{html.escape(cell)}</td>" for cell in row) for row in rows)
-        return f"<p><b>{html.escape(self._headline())}</b></p><table><tr>{'</tr><tr>'.join(cells)}</tr></table>"
+        remarks = "".join(f"<p>{label}: {html.escape(text)}</p>" for label, text in self._remarks())
+        table = f"<table><tr>{'</tr><tr>'.join(cells)}</tr></table>"
+        return f"<p><b>{html.escape(self._headline())}</b></p>{table}{remarks}"
 
     def _headline(self) -> str:
         options = self.data.options
-        verdict = "proved" if self.proved else f"NOT PROVED ({self.share:.1%} of the set done)"
+        verdict = "proved" if self.proved else f"NOT PROVED ({self._done('set')} done)"
         whose = " of an older mpc-cert" * self.outdated
         return (
             f"{self.problem.name}: {verdict} for the {options.solver} solver{whose} in {options.precision}, "
@@ -221,8 +236,20 @@ class Certificate:
         for name, seen in self.witnesses.items():
             place = ", ".join(f"{n}={v:.6g}" for n, v in zip(self.problem.parameters.names, seen.theta, strict=True))
             bound = f"<= {self.bound(name):,}" if self.proved else "no bound"
-            rows.append((name, bound, f"{seen.count:,} at {place}" if place else f"{seen.count:,}"))
+            witness = f"{seen.count:,} at {place}" if place else f"{seen.count:,}"
+            rows.append((name, bound, witness if self.has_witnesses else "none yet"))
         return rows
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        remarks = {"guide": guide_size(self.data), "promise": promise_of(self.data)}
+        return [(label, str(text)) for label, text in remarks.items() if text is not None]
+
+    def _done(self, whole: str) -> str:
+        return f"about {self.share:.0%} of the work" if self._is_guided else f"{self.share:.1%} of the {whole}"
+
+    @property
+    def _is_guided(self) -> bool:
+        return solver_for(self.data.options).by_steps
 
     @property
     def _slack(self) -> float:

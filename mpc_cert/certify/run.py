@@ -63,6 +63,11 @@ def prove(
     _check_options(method, gap, time_limit, workers, least_guard_factor)
     data, path = current_data(data), None if checkpoint is None else Path(checkpoint)
     if solver_for(data.options).by_steps:
+        if method == "partition":
+            raise InputError(
+                "the guided solver has no partition, since its bound adds up each sequence's worst case over a cell; "
+                "leave --method out, or use --solver fast"
+            )
         extra = dict(extra_measures or {})
         run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
         tables = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
@@ -118,12 +123,14 @@ def prove(
     return replace(certificate, seconds=driver.seconds)
 
 
-def runnable(data: SolverData, *, workers: int | None = None) -> SolverData:
+def runnable(
+    data: SolverData, *, workers: int | None = None, progress: Callable[[Progress], None] | None = None
+) -> SolverData:
     """`data`, with its guide proved if its solver needs one. That bounds no work."""
     if not solver_for(data.options).by_steps:
         return data
     with executor_for(workers, None) as executor:
-        return guided_data(data, Journal(executor, ""))
+        return guided_data(data, Journal(executor, "", progress=progress))
 
 
 def _check_options(

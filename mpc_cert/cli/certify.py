@@ -30,7 +30,7 @@ def command(source: Path, output: Path, horizon: int | None, as_json: bool, **se
     if output.exists() and output.samefile(source):
         raise InputError(f"the certificate would replace its source, {source}; choose another name")
     certificate = certify_problem(problem, output, progress=True, **options.read_settings(settings, problem))
-    summary, lines = certificate.summary(), [repr(certificate), describe.accuracy_line(certificate.data)]
+    summary, lines = certificate.summary(), [repr(certificate), *describe.accuracy_lines(certificate.data)]
     if settings["tune"]:
         summary["tuned"] = describe.tuned(certificate.data)
         lines.append(describe.tuned_line(certificate.data))

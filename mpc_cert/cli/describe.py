@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mpc_cert.certify.promise import awaits_guide, guide_size, promise_of
 from mpc_cert.pipeline import Build
 from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData
@@ -48,8 +49,12 @@ def tuned_line(data: SolverData) -> str:
     return line("tuned", " ".join(flags) or "nothing to choose")
 
 
-def accuracy_line(data: SolverData) -> str:
-    return line("accuracy", budget_of(data))
+def accuracy_lines(data: SolverData) -> list[str]:
+    return [] if awaits_guide(data) else [line("accuracy", budget_of(data))]
+
+
+def solver_line(solver: str, reason: str | None) -> str:
+    return line("solver", solver if reason is None else f"{solver}, since {reason}")
 
 
 def build_lines(built: Build) -> list[str]:
@@ -58,9 +63,11 @@ def build_lines(built: Build) -> list[str]:
         return [f"{name}: CHECK FAILED, so nothing is proved", *(line("failure", f) for f in built.check.failures)]
     if built.certificate is None:
         lines = [f"{name}: NOT PROVED. The C stops after {counted(built.cap or 0, 'iteration')}, solved or not"]
+        if size := guide_size(built.data):
+            lines += [line("guide", size), line("promise", f"unless the cap is reached, {promise_of(built.data)}")]
     else:
         lines = [repr(built.certificate)]
-    lines.append(accuracy_line(built.data))
+    lines += accuracy_lines(built.data)
     if built.renewed_from is not None:
         lines.append(line("proof", "certified again, since the certificate was for the solver of an older mpc-cert"))
     if built.check is not None:

@@ -63,8 +63,9 @@ which_option = click.option("--name", metavar="NAME", help="The solver to use, i
 
 def solver_options(command: _Command) -> _Command:
     return _together(
-        _choice("--solver", *SEARCHES, help="`paper` is the paper's Algorithm 1 exactly."),
+        _choice("--solver", *SEARCHES, help="`guided` is for long horizons; `paper` is the paper's Algorithm 1."),
         _choice("--precision", "double", "float", help="The arithmetic of the generated solver."),
+        click.option("--loss", default=0.0, metavar="R", help="Share of the optimal cost that `guided` may give away."),
         click.option("--suboptimality", default=0.0, metavar="J", help="Objective that an answer may give away."),
         click.option("--order", metavar="LIST", help="The binaries in branching order, by name or index in x."),
         click.option("--first", metavar="LIST", help="The value to try first, 0 or 1: for all, or for each."),
@@ -74,7 +75,7 @@ def solver_options(command: _Command) -> _Command:
 
 def proof_options(command: _Command) -> _Command:
     return _together(
-        click.option("--tune", is_flag=True, help="Try orders and penalties on samples, and certify the best."),
+        click.option("--tune", is_flag=True, help="Try `fast`'s orders and penalties, and certify the best."),
         _choice("--method", "auto", "partition", "bound", help="The full partition, or a bound within the gap."),
         click.option(
             "--gap", default=0.25, show_default=True, metavar="G", help="Refine until bound <= (1 + G) x witness."

@@ -52,7 +52,7 @@ def command(
         raise click.UsageError(f"the answers would replace the points in {table}; choose another output")
     thetas, lines = read_theta_csv(table, parameters) if table else (parse_theta(theta or "", parameters), (1,))
 
-    answers = solve_many(origin, thetas, **options.read_settings(settings, problem))
+    answers = solve_many(origin, thetas, progress=True, **options.read_settings(settings, problem))
     if output is not None:
         write_file(output, _csv(problem, answers, lines))
     outside = [line for line, answer in zip(lines, answers, strict=True) if not answer.inside]
@@ -73,9 +73,10 @@ def _status(answer: "Answer") -> str:
 
 
 def _one(answer: "Answer") -> str:
-    from mpc_cert.cli.describe import assignments, counted, line
+    from mpc_cert.cli.describe import assignments, counted, line, solver_line
 
     lines = [f"{_status(answer)} after {counted(answer.iterations, 'iteration')} in {counted(answer.nodes, 'node')}"]
+    lines.append(solver_line(answer.solver, answer.solver_reason))
     if answer.u0 is not None:
         lines.append(line("u0", assignments(answer.input_names, answer.u0)))
     if answer.x is not None:
@@ -85,7 +86,7 @@ def _one(answer: "Answer") -> str:
 
 
 def _many(answers: "Sequence[Answer]", lines: Sequence[int]) -> str:
-    from mpc_cert.cli.describe import assignments, counted
+    from mpc_cert.cli.describe import assignments, counted, solver_line
 
     rows = [f"{'line':>6}  {'set':<8} {'status':<14}{'iterations':>10}{'objective':>14}  u0"]
     for line, answer in zip(lines[:_ROWS_SHOWN], answers, strict=False):
@@ -100,6 +101,9 @@ def _many(answers: "Sequence[Answer]", lines: Sequence[int]) -> str:
     tally = ", ".join(f"{count:,} {status}" for status, count in Counter(map(_status, answers)).items())
     outside, most = sum(not answer.inside for answer in answers), max(answer.iterations for answer in answers)
     rows.append(f"{counted(len(answers), 'point')}: {tally}; {outside:,} outside the set; at most {most:,} iterations")
+    used = Counter((answer.solver, answer.solver_reason) for answer in answers)
+    for choice, count in used.items():
+        rows.append(solver_line(*choice) + f" ({counted(count, 'point')})" * (len(used) > 1))
     return "\n".join(row.rstrip() for row in rows)
 
 

@@ -13,15 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_cert.certify import Certificate, load_certificate, save_certificate
+from mpc_cert.certify.promise import solver_summary
 from mpc_cert.certify.renewal import renewal_notice
-from mpc_cert.certify.run import runnable
 from mpc_cert.check import CheckResult
 from mpc_cert.codegen import Footprint, Generated, footprint, generate
 from mpc_cert.codegen.folder import planned_files
 from mpc_cert.errors import InputError, ProofError
-from mpc_cert.pipeline.certifying import Effort, checkpoint_beside, prove_resuming, solver_data
+from mpc_cert.pipeline.certifying import Effort, checkpoint_beside, prove_resuming
 from mpc_cert.pipeline.checking import REPORT_SUFFIX, check_code
 from mpc_cert.pipeline.places import require_writable_folder
+from mpc_cert.pipeline.preparing import solver_data, with_any_guide
 from mpc_cert.pipeline.sources import SOURCE_SUFFIXES, Place, Source, compile_problem, opened
 from mpc_cert.problem import Problem
 from mpc_cert.report import measurements_in, report_html
@@ -33,7 +34,6 @@ from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.renewal import current_data
-from mpc_cert.solver.setup.budget import budget_summary
 
 _CHECK = ".check.json"
 _WORTH_KEEPING_SECONDS = 2.0
@@ -67,10 +67,13 @@ class Build:
         summary = self._unproved() if self.certificate is None else self.certificate.summary()
         if self.certificate is not None and not self.proved:
             summary |= {name: summary[name] | {"bound": None} for name in self.certificate.measures}
+        if self.check is not None and not self.check.passed:
+            summary["promise"] = None
         if self.certificate is not None and self.renewed_from is not None:
             summary["warnings"] = [renewal_notice(self.renewed_from, self.certificate), *summary["warnings"]]
         return summary | {
             "proved": self.proved,
+            "guarantee": "proved" if self.proved else "none",
             "renewed_from": self.renewed_from and self.renewed_from.fingerprint,
             "check": None if self.check is None else self.check.summary(),
             "workspace_bytes": self.sizes and self.sizes.workspace,
@@ -100,7 +103,7 @@ class Build:
             "seconds": 0.0,
             **seen,
             "cap": self.cap,
-            "accuracy": budget_summary(self.data),
+            **solver_summary(self.data),
             "fingerprint": fingerprint_of(self.data),
             "warnings": warnings,
         }
@@ -141,7 +144,8 @@ def build(
     if tune:
         data = solver_data(problem, options, tune=True)
     if unproved_cap is not None:
-        return _emit(runnable(data), folder, name=name, cap=unproved_cap, fallback=fallback)
+        data = with_any_guide(data, progress=progress, workers=workers)
+        return _emit(data, folder, name=name, cap=unproved_cap, fallback=fallback)
 
     kept = target.folder / f"{target.name}.unchecked"
     certificate = _proved_earlier(kept, data, effort) or prove_resuming(
@@ -176,7 +180,7 @@ def generate_code(
     remedy = "or pass --unproved-cap N for C without a certificate"
     if unproved_cap is not None:
         data = current_data(origin.data) if isinstance(origin, Certificate) else solver_data(origin, SolverOptions())
-        return _emit(runnable(data), folder, name=name, cap=unproved_cap, fallback=fallback)
+        return _emit(with_any_guide(data, progress=progress), folder, name=name, cap=unproved_cap, fallback=fallback)
     if not isinstance(origin, Certificate):
         raise InputError(f"{origin.name!r} is a problem, not a certificate; use `mpc-cert build`, {remedy}")
     if not origin.proved:
@@ -219,8 +223,11 @@ def _proved_earlier(path: Path, data: SolverData, effort: Effort) -> Certificate
         certificate = load_certificate(path)
     except InputError:
         return None
-    same = (certificate.fingerprint, certificate.gap) == (fingerprint_of(data), effort.gap)
-    return certificate if same and effort.method in ("auto", certificate.method) else None
+    if certificate.outdated or certificate.gap != effort.gap or effort.method not in ("auto", certificate.method):
+        return None
+    # A fingerprint includes the guide, which `data` lacks as yet. Stand-ins have all the rest.
+    ours, theirs = (fingerprint_of(solver_for(each.options).stand_in(each)) for each in (data, certificate.data))
+    return certificate if ours == theirs else None
 
 
 def _check_and_write(

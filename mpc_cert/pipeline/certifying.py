@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpc_cert.certify import Certificate, Progress, load_certificate, prepare, prove, save_certificate
+from mpc_cert.certify import Certificate, Progress, load_certificate, prove, save_certificate
 from mpc_cert.errors import InputError
 from mpc_cert.pipeline.places import require_writable_file
+from mpc_cert.pipeline.preparing import solver_data
 from mpc_cert.pipeline.sources import Place, Source, compile_problem
-from mpc_cert.problem import Problem
 from mpc_cert.progress import progress_bar
-from mpc_cert.solver import interface
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.options import SolverOptions
 
@@ -59,10 +58,6 @@ def certify_problem(
     return certificate
 
 
-def solver_data(problem: Problem, options: SolverOptions, *, tune: bool = False) -> SolverData:
-    return prepare(problem, interface.tune(problem, options) if tune else options)
-
-
 def prove_resuming(data: SolverData, effort: Effort, checkpoint: Path | None) -> Certificate:
     with progress_bar("proving", shown=effort.progress) as show:
         try:
@@ -105,10 +100,10 @@ def _certificate_path(path: Path) -> Path:
 
 
 def _outlook(now: Progress) -> str:
-    seconds = now.seconds_left
+    seconds, witness = now.seconds_left, f"witness {now.witness}, " * bool(now.witness)
     if math.isinf(seconds):
-        return f"witness {now.witness}, time left unknown"
+        return f"{witness}time left unknown"
     amount, unit = (
         (seconds, "s") if seconds < 100 else (seconds / 60, "min") if seconds < 6000 else (seconds / 3600, "h")
     )
-    return f"witness {now.witness}, about {amount:.0f} {unit} left"
+    return f"{witness}about {amount:.0f} {unit} left"

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import prepare
-from mpc_cert.certify.run import runnable
 from mpc_cert.codegen import Controller, Solutions, generate
 from mpc_cert.errors import InputError
+from mpc_cert.pipeline.preparing import solver_data, with_any_guide
 from mpc_cert.pipeline.sources import Source, compile_problem, opened
 from mpc_cert.problem import ParameterSet, Problem
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
 from mpc_cert.solver.status import Status
@@ -29,7 +31,10 @@ _LARGEST_THETA = 1e40  # beyond it, the squares of products overflow
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """Without a solution, `objective`, `x` and `u0` are None. `inside` says that theta is in the parameter set."""
+    """Without a solution, `objective`, `x` and `u0` are None. `inside` says that theta is in the parameter set.
+
+    `solver` is the one that gave this answer, and `solver_reason` says why, unless it is the one that was asked for.
+    """
 
     theta: Floats
     inside: bool
@@ -41,6 +46,8 @@ class Answer:
     nodes: int
     variable_names: tuple[str, ...]
     input_names: tuple[str, ...]
+    solver: str = "fast"
+    solver_reason: str | None = None
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -54,6 +61,8 @@ class Answer:
             "nodes": self.nodes,
             "theta": self.theta.tolist(),
             "inside": self.inside,
+            "solver": self.solver,
+            "solver_reason": self.solver_reason,
         }
 
 
@@ -65,33 +74,42 @@ def solve(
 
 
 def solve_many(
-    source: Source, thetas: ArrayLike, *, horizon: int | None = None, cap: int = DEFAULT_CAP, **solver_options: Any
+    source: Source,
+    thetas: ArrayLike,
+    *,
+    horizon: int | None = None,
+    cap: int = DEFAULT_CAP,
+    progress: bool = False,
+    **solver_options: Any,
 ) -> list[Answer]:
-    """`solve` at each row of `thetas`."""
+    """`solve` at each row of `thetas`. `progress` shows a bar while a guide is made."""
     options, source = SolverOptions(**solver_options), opened(source)
     problem = compile_problem(source, horizon=horizon)
     points = _checked(thetas, problem.parameters)
     inside = problem.parameters.contains(points)
     answers: dict[int, Answer] = {}
 
-    def run(problem: Problem, options: SolverOptions, rows: Ints) -> None:
-        data = runnable(prepare(problem, options))
+    def run(data: SolverData, rows: Ints, reason: str | None) -> None:
+        data = with_any_guide(data, progress=progress)
         require_harmless_curvature(data, points[rows])
         with tempfile.TemporaryDirectory() as folder:
             controller = Controller(generate(data, folder, name="solver", cap=cap))
         solutions = controller.solve_many(points[rows])
         for k, row in enumerate(rows.tolist()):
-            answers[row] = _answer(problem, points[row], bool(inside[row]), solutions, k)
+            answers[row] = _answer(data, reason, points[row], bool(inside[row]), solutions, k)
 
     if inside.any():
-        run(problem, options, np.flatnonzero(inside))
+        run(solver_data(problem, options), np.flatnonzero(inside), None)
     # Presolve and big-M values hold only inside the set, so the other points get a set that holds them.
     left = [row for row in range(len(points)) if row not in answers or answers[row].status is Status.OUTSIDE_SET]
     for rows in _by_distance(points, np.array(left, dtype=np.int64), problem.parameters):
         wider = _widened(source, problem, horizon, points[rows])
         same_binaries = (wider.binary, wider.variable_names) == (problem.binary, problem.variable_names)
         branching = options if same_binaries else replace(options, order=None, first=None)
-        run(wider, replace(branching, precision="double"), rows)
+        reason = None
+        if solver_for(options).by_steps:
+            branching, reason = replace(branching, solver="fast"), "a guide covers only the parameter set"
+        run(prepare(wider, replace(branching, precision="double")), rows, reason)
     return [answers[row] for row in range(len(points))]
 
 
@@ -108,7 +126,8 @@ def _checked(thetas: ArrayLike, parameters: ParameterSet) -> Floats:
     return points
 
 
-def _answer(problem: Problem, theta: Floats, inside: bool, solutions: Solutions, k: int) -> Answer:
+def _answer(data: SolverData, reason: str | None, theta: Floats, inside: bool, solutions: Solutions, k: int) -> Answer:
+    problem = data.problem
     solution, inputs = solutions[k], problem.first_move.names if problem.first_move else ()
     found = solution.has_solution
     return Answer(
@@ -122,6 +141,8 @@ def _answer(problem: Problem, theta: Floats, inside: bool, solutions: Solutions,
         nodes=solution.nodes,
         variable_names=problem.variable_names,
         input_names=inputs,
+        solver=data.options.solver,
+        solver_reason=reason,
     )
 
 

@@ -25,7 +25,8 @@ class ErrorBudget:
 
     row_share: of the spread of a row's terms, for the row with the least to spare.
     row, row_violation: that row, or None if there are no rows, and what its share comes to in its own units.
-    cost_share: of the cost at stake plus `cost_floor`. `suboptimality` comes on top.
+    cost_share: of the cost at stake plus `cost_floor`. `suboptimality` comes on top, and so does `loss` times the
+        optimum. That is 0 for a solver that makes no use of a loss.
     """
 
     row_share: float
@@ -34,11 +35,13 @@ class ErrorBudget:
     cost_share: float
     cost_floor: float
     suboptimality: float
+    loss: float = 0.0
 
     def __str__(self) -> str:
         rows = f"rows hold to {self.row_share:.1e} of their sampled spread: {self.row_violation:.2g} in {self.row}\n"
         cost = f"the cost is optimal to {self.cost_share:.1e} of ({self.cost_floor:.3g} + the cost at stake)"
-        return rows * bool(self.row) + cost + f", plus {self.suboptimality:g}" * bool(self.suboptimality)
+        cost += f", plus {self.suboptimality:g}" * bool(self.suboptimality)
+        return rows * bool(self.row) + cost + f", plus {100 * self.loss:g}% of the optimum" * bool(self.loss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,8 @@ def budget_of(data: SolverData) -> ErrorBudget:
     ties = np.sort(tolerances.tie_break)[::-1][: ties_at_once(geometry)]
     loss = tolerances.cut_margin + float(ties @ ties) / 2
     cost_share = loss / tolerances.cost_floor + share * geometry.curvature_loss
-    cost = cost_share, tolerances.cost_floor, data.options.suboptimality
+    options = data.options
+    cost = cost_share, tolerances.cost_floor, options.suboptimality, options.loss * solver_for(options).by_steps
     if (row := _tightest_row(data)) is None:
         return ErrorBudget(0.0, None, 0.0, *cost)
     return ErrorBudget(share * row.off / row.allowed, _named(data, row.terms), row.off, *cost)

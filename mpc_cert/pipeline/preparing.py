@@ -1,0 +1,43 @@
+"""From a problem and the options that were asked for to a solver's data."""
+
+from mpc_cert.certify import prepare
+from mpc_cert.certify.promise import awaits_guide
+from mpc_cert.certify.run import runnable
+from mpc_cert.errors import InputError
+from mpc_cert.problem import Problem
+from mpc_cert.progress import progress_bar
+from mpc_cert.solver import interface
+from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.setup.survey import accuracy_of
+
+
+def solver_data(problem: Problem, options: SolverOptions, *, tune: bool = False) -> SolverData:
+    if not interface.solver_for(options).by_steps:
+        require_cost_to_lose(problem, options)
+    elif tune:
+        raise InputError("tune steers branching, and the guided solver does none; leave it out, or use --solver fast")
+    return prepare(problem, interface.tune(problem, options) if tune else options)
+
+
+def require_cost_to_lose(problem: Problem, options: SolverOptions) -> None:
+    """Branch and bound gives no loss away, so samples are enough. A problem file lacks the model's full cost."""
+    if not options.loss or problem.steps is None:
+        return
+    survey = accuracy_of(problem, "double")
+    if not len(survey.plans):
+        return
+    costs = problem.steps.model_cost(survey.thetas, survey.plans)
+    if (costs < -survey.allowed_loss(survey.thetas, survey.plans)).any():
+        raise InputError(
+            f"a loss needs a cost that is never negative, and this model's may be as low as {costs.min():.3g}; "
+            "use --suboptimality in place of --loss, or add a constant to the cost"
+        )
+
+
+def with_any_guide(data: SolverData, *, progress: bool, workers: int | None = None) -> SolverData:
+    """`data`, ready to run without a certificate."""
+    if not awaits_guide(data):
+        return data
+    with progress_bar("making the guide", shown=progress) as show:
+        return runnable(data, workers=workers, progress=lambda now: show(now.share))
