@@ -58,6 +58,7 @@ class Certificate:
     The guided solver's proof covers the set all at once, so its `share` is a rough one of the work.
     `rounding` is the largest that was measured, as a share of the guard; None in exact arithmetic.
     `guard_factor` is how far that measurement widened the default guard.
+    `solver_reason` says why a command chose this solver. It is no part of the proof.
     """
 
     data: SolverData
@@ -70,6 +71,7 @@ class Certificate:
     share: float
     seconds: float
     guard_factor: float = 1.0
+    solver_reason: str | None = None
 
     @property
     def guard(self) -> float:
@@ -92,6 +94,11 @@ class Certificate:
     def outdated(self) -> bool:
         """The proof is about the solver of an older mpc-cert: it covers the C generated then, and no other."""
         return isinstance(self.data, OutdatedData)
+
+    @property
+    def promise(self) -> str | None:
+        """What the answers are worth. An unfinished proof promises nothing."""
+        return promise_of(self.data.options) if self.proved else None
 
     @property
     def has_witnesses(self) -> bool:
@@ -205,7 +212,8 @@ class Certificate:
             "share": self.share,
             "sampled": self.sampled if self.has_witnesses else None,
             "rounding": self.rounding,
-            **solver_summary(self.data),
+            **solver_summary(self.data, self.solver_reason),
+            "promise": self.promise,
             "fingerprint": self.fingerprint,
             "outdated": self.outdated,
             "warnings": self.warnings,
@@ -241,7 +249,8 @@ class Certificate:
         return rows
 
     def _remarks(self) -> list[tuple[str, str]]:
-        remarks = {"guide": guide_size(self.data), "promise": promise_of(self.data)}
+        choice = self.solver_reason and f"{self.data.options.solver}, since {self.solver_reason}"
+        remarks = {"solver": choice, "guide": guide_size(self.data), "promise": self.promise}
         return [(label, str(text)) for label, text in remarks.items() if text is not None]
 
     def _done(self, whole: str) -> str:

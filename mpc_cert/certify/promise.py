@@ -1,4 +1,4 @@
-"""What a solver promises of its answers, and the size of the guide that this rests on."""
+"""What a solver promises of its answers, and the size of its guide if it has one."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,6 +9,7 @@ from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.guide import Guide, depth_of
 from mpc_cert.solver.guided.parts import has_guide, part_of
 from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.outdated import OutdatedData
 from mpc_cert.solver.setup.budget import budget_summary
 
@@ -44,25 +45,23 @@ def guide_size(data: SolverData) -> GuideSize | None:
     return GuideSize(len(np.unique(guide.lists)), len(guide.lengths), int(guide.lengths.max()), depth)
 
 
-def promise_of(data: SolverData) -> str | None:
-    """What the proof of a guide shows for every theta in the set. None without a guide."""
-    if not has_guide(data):
-        return None
-    loss, extra = data.options.loss, data.options.suboptimality
+def promise_of(options: SolverOptions) -> str:
+    """What holds for every theta in the set, if the search is not cut short. Only a guide gives a loss away."""
+    loss, extra = options.loss * solver_for(options).by_steps, options.suboptimality
     limit = f"{1 + loss:.15g} x " * bool(loss) + "the optimum" + f" + {extra:.15g}" * bool(extra)
     cost = f"a cost of at most {limit}" if loss or extra else "the optimal cost"
-    return f"a plan whenever the problem has one, at {cost}"
+    return f"a plan whenever one exists, at {cost}, to the stated accuracy"
 
 
-def solver_summary(data: SolverData) -> dict[str, Any]:
+def solver_summary(data: SolverData, reason: str | None) -> dict[str, Any]:
     """The part of what `--json` prints that is about the solver, and not about the bound on its work."""
     options, size = data.options, guide_size(data)
     return {
         "solver": options.solver,
+        "solver_reason": reason,
         "precision": options.precision,
         "loss": options.loss,
         "suboptimality": options.suboptimality,
-        "promise": promise_of(data),
         "guide": size and asdict(size),
         "accuracy": None if awaits_guide(data) else budget_summary(data),
     }

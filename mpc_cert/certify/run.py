@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
 from mpc_cert.solver.steps import StepCosts, cost_table
@@ -60,25 +62,12 @@ def prove(
     The proof is always for today's solver: the data of an outdated certificate is prepared again.
     To prove more about a certificate under the guard that it states, pass its factor as `least_guard_factor`.
     """
-    _check_options(method, gap, time_limit, workers, least_guard_factor)
+    check_options(data.options, method, gap, time_limit, workers, least_guard_factor)
     data, path = current_data(data), None if checkpoint is None else Path(checkpoint)
     if solver_for(data.options).by_steps:
-        if method == "partition":
-            raise InputError(
-                "the guided solver has no partition, since its bound adds up each sequence's worst case over a cell; "
-                "leave --method out, or use --solver fast"
-            )
-        extra = dict(extra_measures or {})
-        run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
-        tables = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
+        journal_for = partial(Journal, checkpoint=path, progress=progress, time_limit=time_limit)
         with executor_for(workers, scheduler) as executor:
-            key = digest_of(run | {"layout": CHECKPOINT_LAYOUT}, tables)
-            journal = Journal(executor, key, checkpoint=path, progress=progress, time_limit=time_limit)
-            certificate, costs, sampled = prove_guided(data, journal, gap, extra, least_guard_factor)
-        if certificate.proved:
-            solver = HostSolver(certificate.data, standard_measures(certificate.data) | extra)
-            _hold_against_samples(certificate, solver, costs, sampled)
-        return certificate
+            return _prove_by_steps(data, partial(journal_for, executor), gap, extra_measures or {}, least_guard_factor)
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
     load_kernel(data.options.search, slices.dimension)  # compiling, once for each machine, is not certifying
@@ -133,11 +122,21 @@ def runnable(
         return guided_data(data, Journal(executor, "", progress=progress))
 
 
-def _check_options(
-    method: str, gap: float, time_limit: float | None, workers: int | None, least_guard_factor: float
+def check_options(
+    options: SolverOptions,
+    method: str,
+    gap: float,
+    time_limit: float | None,
+    workers: int | None,
+    least_guard_factor: float = 1.0,
 ) -> None:
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if method == "partition" and solver_for(options).by_steps:
+        raise InputError(
+            "the guided solver has no partition, since its bound adds up each sequence's worst case over a cell; "
+            "leave --method out, or use --solver fast"
+        )
     if not gap >= 0:
         raise InputError(f"gap must not be negative, not {gap}")
     if time_limit is not None and not time_limit >= 0:
@@ -146,6 +145,23 @@ def _check_options(
         raise InputError(f"workers must be at least 1, not {workers}")
     if not least_guard_factor >= 1:
         raise InputError(f"least_guard_factor must be at least 1, not {least_guard_factor}")
+
+
+def _prove_by_steps(
+    data: SolverData,
+    journal_for: Callable[[str], Journal],
+    gap: float,
+    extra: Mapping[str, StepCosts],
+    least_guard_factor: float,
+) -> Certificate:
+    run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
+    tables = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
+    journal = journal_for(digest_of(run | {"layout": CHECKPOINT_LAYOUT}, tables))
+    certificate, costs, sampled = prove_guided(data, journal, gap, extra, least_guard_factor)
+    if certificate.proved:
+        solver = HostSolver(certificate.data, {**standard_measures(certificate.data), **extra})
+        _hold_against_samples(certificate, solver, costs, sampled)
+    return certificate
 
 
 def _hold_against_samples(certificate: Certificate, solver: HostSolver, costs: Ints, sampled: Floats) -> None:

@@ -113,6 +113,7 @@ def certificate_bytes(certificate: Certificate) -> bytes:
         "share": certificate.share,
         "seconds": certificate.seconds,
         "guard_factor": certificate.guard_factor,
+        "solver_reason": certificate.solver_reason,
     }
     return archive_bytes("certificate", header, arrays | tree_arrays(certificate.tree))
 
@@ -123,6 +124,8 @@ def save_certificate(certificate: Certificate, path: str | os.PathLike[str]) -> 
 
 def find_certificate(folder: Path) -> Path:
     found = sorted(folder.glob(f"*{SUFFIX}"))
+    if not found and any(folder.glob("*.checkpoint")):
+        raise InputError(f"{folder} holds no certificate, only an unfinished proof; run the same build again to resume")
     if len(found) != 1:
         names = ", ".join(path.name for path in found)
         raise InputError(
@@ -152,6 +155,7 @@ def load_certificate(path: str | os.PathLike[str]) -> Certificate:
             share=header["share"],
             seconds=header["seconds"],
             guard_factor=header.get("guard_factor", 1.0),  # older files have it in the tolerances
+            solver_reason=header.get("solver_reason"),
         )
         tree, slices = certificate.tree, certificate.slices
         shapes = (tree.points.shape[1], len(tree.roots), tree.costs.shape[1:])

@@ -13,7 +13,7 @@ from mpc_cert.cli.common import emit, json_option, warn
 @options.source_argument
 @options.code_options
 @options.horizon_option
-@options.solver_options
+@options.auto_solver_options
 @options.proof_options
 @options.points_option
 @json_option

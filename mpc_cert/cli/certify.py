@@ -14,7 +14,7 @@ from mpc_cert.errors import InputError
 @options.source_argument
 @options.output_option("FILE", "The certificate to write, such as tank.cert.")
 @options.horizon_option
-@options.solver_options
+@options.auto_solver_options
 @options.proof_options
 @json_option
 def command(source: Path, output: Path, horizon: int | None, as_json: bool, **settings: Any) -> None:

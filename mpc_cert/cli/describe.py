@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mpc_cert.certify.promise import awaits_guide, guide_size, promise_of
+from mpc_cert.certify.promise import awaits_guide, guide_size
 from mpc_cert.pipeline import Build
 from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData
@@ -63,8 +63,10 @@ def build_lines(built: Build) -> list[str]:
         return [f"{name}: CHECK FAILED, so nothing is proved", *(line("failure", f) for f in built.check.failures)]
     if built.certificate is None:
         lines = [f"{name}: NOT PROVED. The C stops after {counted(built.cap or 0, 'iteration')}, solved or not"]
+        lines.append(solver_line(built.data.options.solver, built.solver_reason))
         if size := guide_size(built.data):
-            lines += [line("guide", size), line("promise", f"unless the cap is reached, {promise_of(built.data)}")]
+            lines.append(line("guide", size))
+        lines.append(line("promise", built.promise))
     else:
         lines = [repr(built.certificate)]
     lines += accuracy_lines(built.data)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _VECTOR_OPTIONS = ("--theta", "--state", "--parameters", "--previous", "--fallback")
 _MORE_VALUES = re.compile(r"([^=\s-][^=\s]*=)?[-+\d.,;\[\]()\s]+([eE][-+]?\d+[,;\])]*)?")
+_SOLVERS = "`guided` is for long horizons; `paper` is the paper's Algorithm 1."
 
 PATH = click.Path(path_type=Path, readable=False)  # The readers and writers have better messages than click's.
 
@@ -62,10 +63,19 @@ which_option = click.option("--name", metavar="NAME", help="The solver to use, i
 
 
 def solver_options(command: _Command) -> _Command:
+    """For a command that does not choose a solver."""
+    return _choice("--solver", *SEARCHES, help=_SOLVERS)(_other_solver_options(command))
+
+
+def auto_solver_options(command: _Command) -> _Command:
+    solver = _choice("--solver", "auto", *SEARCHES, help=f"`auto` picks one and says why. {_SOLVERS}")
+    return solver(_other_solver_options(command))
+
+
+def _other_solver_options(command: _Command) -> _Command:
     return _together(
-        _choice("--solver", *SEARCHES, help="`guided` is for long horizons; `paper` is the paper's Algorithm 1."),
         _choice("--precision", "double", "float", help="The arithmetic of the generated solver."),
-        click.option("--loss", default=0.0, metavar="R", help="Share of the optimal cost that `guided` may give away."),
+        click.option("--loss", default=0.0, metavar="R", help="Share of the optimal cost that may be given away."),
         click.option("--suboptimality", default=0.0, metavar="J", help="Objective that an answer may give away."),
         click.option("--order", metavar="LIST", help="The binaries in branching order, by name or index in x."),
         click.option("--first", metavar="LIST", help="The value to try first, 0 or 1: for all, or for each."),

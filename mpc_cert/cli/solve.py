@@ -24,7 +24,7 @@ _ROWS_SHOWN = 20
 @click.option("--csv", "table", type=options.PATH, metavar="FILE", help="Solve at each row of this file instead.")
 @options.output_option("FILE", "Write the answers as CSV.", required=False)
 @options.horizon_option
-@options.solver_options
+@options.auto_solver_options
 @click.option("--cap", default=10_000_000, metavar="N", help="Give up after N iterations.  [default: 10 million]")
 @json_option
 def command(
@@ -32,19 +32,24 @@ def command(
 ) -> None:
     """Solve SOURCE, a model (.py) or a problem file, with the generated C.
 
+    SOURCE may also be a built folder or a certificate, whose solver is then used.
+
     A point outside the parameter set is solved too, and marked as outside.
     """
+    from mpc_cert.certify import Certificate
     from mpc_cert.output import write_file
     from mpc_cert.pipeline import compile_problem, solve_many
-    from mpc_cert.pipeline.sources import opened
+    from mpc_cert.pipeline.sources import opened_or_certificate
     from mpc_cert.problem import parse_theta, read_theta_csv
 
     if theta is not None and table is not None:
         raise click.UsageError("give --theta or --csv, not both")
     if theta is not None and theta.lower().endswith((".csv", ".tsv", ".txt")):
         table = Path(theta)
-    origin = opened(source)
-    problem = compile_problem(origin, horizon=settings["horizon"])
+    origin = opened_or_certificate(source)
+    problem = (
+        origin.problem if isinstance(origin, Certificate) else compile_problem(origin, horizon=settings["horizon"])
+    )
     parameters = problem.parameters
     if theta is None and table is None and parameters.size:
         raise click.UsageError(f"give --theta with values for {', '.join(parameters.names)}, or --csv")

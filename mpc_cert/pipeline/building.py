@@ -13,17 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_cert.certify import Certificate, load_certificate, save_certificate
-from mpc_cert.certify.promise import solver_summary
+from mpc_cert.certify.promise import promise_of, solver_summary
 from mpc_cert.certify.renewal import renewal_notice
 from mpc_cert.check import CheckResult
 from mpc_cert.codegen import Footprint, Generated, footprint, generate
 from mpc_cert.codegen.folder import planned_files
 from mpc_cert.errors import InputError, ProofError
-from mpc_cert.pipeline.certifying import Effort, checkpoint_beside, prove_resuming
+from mpc_cert.pipeline.certifying import Effort, checkpoint_beside, prove_choice, prove_resuming, proved_earlier
 from mpc_cert.pipeline.checking import REPORT_SUFFIX, check_code
+from mpc_cert.pipeline.choosing import AUTO, Choice, Request, first_that_takes
 from mpc_cert.pipeline.places import require_writable_folder
 from mpc_cert.pipeline.preparing import solver_data, with_any_guide
-from mpc_cert.pipeline.sources import SOURCE_SUFFIXES, Place, Source, compile_problem, opened
+from mpc_cert.pipeline.sources import SOURCE_SUFFIXES, Place, Source, compile_problem, opened, opened_or_certificate
 from mpc_cert.problem import Problem
 from mpc_cert.report import measurements_in, report_html
 from mpc_cert.solver.archive import fingerprint_of
@@ -45,6 +46,7 @@ class Build:
     """What `build` did. `generated` is None if it wrote no C: the proof is unfinished, or the check failed.
 
     `renewed_from` is the outdated certificate that `generate_code` was given, if it had to certify again.
+    `cap_reason` is the `solver_reason` of C that has a `cap` and no certificate.
     """
 
     data: SolverData
@@ -55,6 +57,7 @@ class Build:
     files: tuple[Path, ...] = ()
     cap: int | None = None
     renewed_from: Certificate | None = None
+    cap_reason: str | None = None
 
     @property
     def proved(self) -> bool:
@@ -62,18 +65,27 @@ class Build:
         refuted = self.check is not None and not self.check.passed
         return self.certificate is not None and self.certificate.proved and not refuted
 
+    @property
+    def solver_reason(self) -> str | None:
+        return self.cap_reason if self.certificate is None else self.certificate.solver_reason
+
+    @property
+    def promise(self) -> str | None:
+        if self.certificate is None:
+            return f"unless the cap is reached, {promise_of(self.data.options)}"
+        return self.certificate.promise if self.proved else None
+
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         summary = self._unproved() if self.certificate is None else self.certificate.summary()
         if self.certificate is not None and not self.proved:
             summary |= {name: summary[name] | {"bound": None} for name in self.certificate.measures}
-        if self.check is not None and not self.check.passed:
-            summary["promise"] = None
         if self.certificate is not None and self.renewed_from is not None:
             summary["warnings"] = [renewal_notice(self.renewed_from, self.certificate), *summary["warnings"]]
         return summary | {
             "proved": self.proved,
             "guarantee": "proved" if self.proved else "none",
+            "promise": self.promise,
             "renewed_from": self.renewed_from and self.renewed_from.fingerprint,
             "check": None if self.check is None else self.check.summary(),
             "workspace_bytes": self.sizes and self.sizes.workspace,
@@ -103,7 +115,7 @@ class Build:
             "seconds": 0.0,
             **seen,
             "cap": self.cap,
-            **solver_summary(self.data),
+            **solver_summary(self.data, self.solver_reason),
             "fingerprint": fingerprint_of(self.data),
             "warnings": warnings,
         }
@@ -114,6 +126,7 @@ def build(
     folder: Place,
     *,
     horizon: int | None = None,
+    solver: str = AUTO,
     name: str | None = None,
     fallback: ArrayLike | None = None,
     unproved_cap: int | None = None,
@@ -132,25 +145,34 @@ def build(
     The files reach `folder` all at once, and only after the check has passed. The same call resumes an unfinished
     run. With `unproved_cap`, nothing is certified: the C stops at that many iterations and is marked as not proved.
     """
-    options = SolverOptions(**solver_options)
+    request = Request.of(solver, solver_options)
     effort = Effort(
         method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler, progress=progress
     )
+    effort.check(request.options)
     require_writable_folder(Path(folder))
     origin = opened(source)
     problem = compile_problem(origin, horizon=horizon)
-    data = solver_data(problem, options)
-    target = _dry_run(data, folder, name=name, fallback=fallback)
-    if tune:
-        data = solver_data(problem, options, tune=True)
-    if unproved_cap is not None:
-        data = with_any_guide(data, progress=progress, workers=workers)
-        return _emit(data, folder, name=name, cap=unproved_cap, fallback=fallback)
 
-    kept = target.folder / f"{target.name}.unchecked"
-    certificate = _proved_earlier(kept, data, effort) or prove_resuming(
-        data, effort, checkpoint_beside(target.folder / target.name)
-    )
+    def set_up(choice: Choice) -> tuple[SolverData, Generated]:
+        data = solver_data(problem, choice.options)
+        target = _dry_run(data, folder, name=name, fallback=fallback)
+        return (solver_data(problem, choice.options, tune=True) if tune else data), target
+
+    def capped(choice: Choice) -> Build:
+        data = with_any_guide(set_up(choice)[0], progress=progress, workers=workers)
+        return replace(_emit(data, folder, name=name, cap=unproved_cap, fallback=fallback), cap_reason=choice.reason)
+
+    def certified(choice: Choice) -> tuple[Certificate, Generated]:
+        data, target = set_up(choice)
+        if kept := proved_earlier(_unchecked(target), data, effort):
+            return replace(kept, solver_reason=choice.reason), target
+        return prove_choice(data, choice, effort, target.folder / target.name, earlier=target.certificate_path), target
+
+    if unproved_cap is not None:
+        return first_that_takes(request.without_proof(problem, tune=tune), capped)
+    certificate, target = first_that_takes(request.for_proof(problem, tune=tune, method=method), certified)
+    kept = _unchecked(target)
     if not certificate.proved:
         return Build(certificate.data, certificate)
     if certificate.seconds > _WORTH_KEEPING_SECONDS:
@@ -184,7 +206,7 @@ def generate_code(
     if not isinstance(origin, Certificate):
         raise InputError(f"{origin.name!r} is a problem, not a certificate; use `mpc-cert build`, {remedy}")
     if not origin.proved:
-        raise ProofError(f"the certificate is not proved ({origin.share:.1%} done); finish certifying, {remedy}")
+        raise ProofError(f"the certificate is not proved ({origin.share:.1%} done); certify again to resume, {remedy}")
     if not origin.outdated:
         return _emit(origin, folder, name=name, cap=None, fallback=fallback)
     data = current_data(origin.data)
@@ -193,13 +215,15 @@ def generate_code(
         method=origin.method, gap=origin.gap, time_limit=None, workers=None, scheduler=None, progress=progress
     )
     renewed = prove_resuming(data, effort, checkpoint_beside(target.folder / target.name))
+    renewed = replace(renewed, solver_reason=origin.solver_reason)
     return replace(_emit(renewed, folder, name=name, cap=None, fallback=fallback), renewed_from=origin)
 
 
 def certificate_or_problem(source: "Certificate | Source") -> Certificate | Problem:
-    if isinstance(source, str | os.PathLike) and not _is_source_file(Path(source)):
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() not in SOURCE_SUFFIXES:
         return load_certificate(source)
-    return source if isinstance(source, Certificate) else compile_problem(source)
+    origin = opened_or_certificate(source)
+    return origin if isinstance(origin, Certificate) else compile_problem(origin)
 
 
 def _dry_run(data: SolverData, folder: Place, *, name: str | None, fallback: ArrayLike | None) -> Generated:
@@ -207,27 +231,8 @@ def _dry_run(data: SolverData, folder: Place, *, name: str | None, fallback: Arr
     return planned_files(solver_for(data.options).stand_in(data), folder, name=name, cap=1, fallback=fallback)[0]
 
 
-def _is_source_file(path: Path) -> bool:
-    """A certificate may have any name, even that of a problem file."""
-    if path.suffix.lower() not in SOURCE_SUFFIXES or path.is_dir():
-        return False
-    try:
-        with path.open("rb") as file:
-            return b"header.json" not in file.read(64)
-    except OSError:
-        return False
-
-
-def _proved_earlier(path: Path, data: SolverData, effort: Effort) -> Certificate | None:
-    try:
-        certificate = load_certificate(path)
-    except InputError:
-        return None
-    if certificate.outdated or certificate.gap != effort.gap or effort.method not in ("auto", certificate.method):
-        return None
-    # A fingerprint includes the guide, which `data` lacks as yet. Stand-ins have all the rest.
-    ours, theirs = (fingerprint_of(solver_for(each.options).stand_in(each)) for each in (data, certificate.data))
-    return certificate if ours == theirs else None
+def _unchecked(target: Generated) -> Path:
+    return target.folder / f"{target.name}.unchecked"
 
 
 def _check_and_write(

@@ -1,17 +1,21 @@
 """From a source to a certificate, resuming an earlier run where there was one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from mpc_cert.certify import Certificate, Progress, load_certificate, prove, save_certificate
+from mpc_cert.certify.run import check_options
 from mpc_cert.errors import InputError
+from mpc_cert.pipeline.choosing import AUTO, Choice, RefusalError, Request, first_that_takes
 from mpc_cert.pipeline.places import require_writable_file
 from mpc_cert.pipeline.preparing import solver_data
 from mpc_cert.pipeline.sources import Place, Source, compile_problem
 from mpc_cert.progress import progress_bar
+from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.options import SolverOptions
 
 
@@ -26,12 +30,16 @@ class Effort:
     scheduler: str | None
     progress: bool
 
+    def check(self, options: SolverOptions) -> None:
+        check_options(options, self.method, self.gap, self.time_limit, self.workers)
+
 
 def certify_problem(
     source: Source,
     output: Place | None = None,
     *,
     horizon: int | None = None,
+    solver: str = AUTO,
     tune: bool = False,
     method: str = "auto",
     gap: float = 0.25,
@@ -44,18 +52,52 @@ def certify_problem(
     """Prove the worst-case work. Other keywords are the fields of `SolverOptions`.
 
     With an `output` file, the same call resumes an unfinished run. An unfinished certificate is saved too, unless
-    it would replace a proved one.
+    it would replace a proved one. A guided proof of the very same problem in `output` is not made again.
     """
-    options = SolverOptions(**solver_options)
+    request = Request.of(solver, solver_options)
     effort = Effort(
         method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler, progress=progress
     )
+    effort.check(request.options)
     path = None if output is None else _certificate_path(Path(output))
-    data = solver_data(compile_problem(source, horizon=horizon), options, tune=tune)
-    certificate = prove_resuming(data, effort, None if path is None else checkpoint_beside(path))
+    problem = compile_problem(source, horizon=horizon)
+
+    def attempt(choice: Choice) -> Certificate:
+        return prove_choice(solver_data(problem, choice.options, tune=tune), choice, effort, path, earlier=path)
+
+    certificate = first_that_takes(request.for_proof(problem, tune=tune, method=method), attempt)
     if path is not None and (certificate.proved or not holds_proof(path)):
         save_certificate(certificate, path)
     return certificate
+
+
+def prove_choice(
+    data: SolverData, choice: Choice, effort: Effort, output: Path | None, *, earlier: Path | None
+) -> Certificate:
+    """Resume from the checkpoint beside `output`, unless the certificate `earlier` has the proof.
+
+    Only a guided one is taken from there: branch and bound's depends on the method asked for, which it does not record.
+    """
+    # The solver that refused keeps its checkpoint meanwhile, so that a resumed run soon meets that refusal again.
+    checkpoint = output and checkpoint_beside(output, choice.options.solver if choice.is_second else None)
+    found = proved_earlier(earlier, data, effort) if earlier and solver_for(data.options).by_steps else None
+    certificate = found or prove_resuming(data, effort, checkpoint)
+    if output and choice.is_second and certificate.proved:
+        checkpoint_beside(output).unlink(missing_ok=True)
+    return replace(certificate, solver_reason=choice.reason)
+
+
+def proved_earlier(path: Path, data: SolverData, effort: Effort) -> Certificate | None:
+    try:
+        certificate = load_certificate(path)
+    except InputError:
+        return None
+    is_as_asked = certificate.gap == effort.gap and effort.method in ("auto", certificate.method)
+    if certificate.outdated or not certificate.proved or not is_as_asked:
+        return None
+    # A fingerprint includes the guide, which `data` lacks as yet. Stand-ins have all the rest.
+    ours, theirs = (fingerprint_of(solver_for(each.options).stand_in(each)) for each in (data, certificate.data))
+    return certificate if ours == theirs else None
 
 
 def prove_resuming(data: SolverData, effort: Effort, checkpoint: Path | None) -> Certificate:
@@ -74,15 +116,15 @@ def prove_resuming(data: SolverData, effort: Effort, checkpoint: Path | None) ->
         except InputError as error:
             if checkpoint is not None and str(checkpoint) in str(error):
                 raise InputError(f"{error}; delete it to start afresh") from error
-            raise
+            raise RefusalError(str(error)) from error
         except KeyboardInterrupt as interrupt:
             if checkpoint is not None and checkpoint.exists():
                 interrupt.add_note(f"the same command resumes from {checkpoint}")
             raise
 
 
-def checkpoint_beside(output: Path) -> Path:
-    return output.with_name(f"{output.name}.checkpoint")
+def checkpoint_beside(output: Path, solver: str | None = None) -> Path:
+    return output.with_name(".".join(filter(None, (output.name, solver, "checkpoint"))))
 
 
 def holds_proof(path: Path) -> bool:

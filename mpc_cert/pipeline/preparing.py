@@ -4,6 +4,7 @@ from mpc_cert.certify import prepare
 from mpc_cert.certify.promise import awaits_guide
 from mpc_cert.certify.run import runnable
 from mpc_cert.errors import InputError
+from mpc_cert.pipeline.choosing import refusing
 from mpc_cert.problem import Problem
 from mpc_cert.progress import progress_bar
 from mpc_cert.solver import interface
@@ -14,13 +15,14 @@ from mpc_cert.solver.setup.survey import accuracy_of
 
 def solver_data(problem: Problem, options: SolverOptions, *, tune: bool = False) -> SolverData:
     if not interface.solver_for(options).by_steps:
-        require_cost_to_lose(problem, options)
+        _require_cost_to_lose(problem, options)
     elif tune:
         raise InputError("tune steers branching, and the guided solver does none; leave it out, or use --solver fast")
-    return prepare(problem, interface.tune(problem, options) if tune else options)
+    with refusing():
+        return prepare(problem, interface.tune(problem, options) if tune else options)
 
 
-def require_cost_to_lose(problem: Problem, options: SolverOptions) -> None:
+def _require_cost_to_lose(problem: Problem, options: SolverOptions) -> None:
     """Branch and bound gives no loss away, so samples are enough. A problem file lacks the model's full cost."""
     if not options.loss or problem.steps is None:
         return
@@ -39,5 +41,5 @@ def with_any_guide(data: SolverData, *, progress: bool, workers: int | None = No
     """`data`, ready to run without a certificate."""
     if not awaits_guide(data):
         return data
-    with progress_bar("making the guide", shown=progress) as show:
+    with progress_bar("making the guide", shown=progress) as show, refusing():
         return runnable(data, workers=workers, progress=lambda now: show(now.share))

@@ -2,22 +2,24 @@
 
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify import prepare
+from mpc_cert.certify import Certificate, prepare
+from mpc_cert.certify.promise import awaits_guide
 from mpc_cert.codegen import Controller, Solutions, generate
-from mpc_cert.errors import InputError
+from mpc_cert.errors import InputError, ProofError
+from mpc_cert.pipeline.choosing import AUTO, Choice, Request, first_that_takes
 from mpc_cert.pipeline.preparing import solver_data, with_any_guide
-from mpc_cert.pipeline.sources import Source, compile_problem, opened
+from mpc_cert.pipeline.sources import Source, compile_problem, opened_or_certificate
 from mpc_cert.problem import ParameterSet, Problem
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.interface import solver_for
-from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
 from mpc_cert.solver.status import Status
 
@@ -33,7 +35,7 @@ _LARGEST_THETA = 1e40  # beyond it, the squares of products overflow
 class Answer:
     """Without a solution, `objective`, `x` and `u0` are None. `inside` says that theta is in the parameter set.
 
-    `solver` is the one that gave this answer, and `solver_reason` says why, unless it is the one that was asked for.
+    `solver` is the one that gave this answer, and `solver_reason` says why. `loss` is the one that it was allowed.
     """
 
     theta: Floats
@@ -48,6 +50,7 @@ class Answer:
     input_names: tuple[str, ...]
     solver: str = "fast"
     solver_reason: str | None = None
+    loss: float = 0.0
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -63,54 +66,86 @@ class Answer:
             "inside": self.inside,
             "solver": self.solver,
             "solver_reason": self.solver_reason,
+            "loss": self.loss,
         }
 
 
 def solve(
-    source: Source, theta: ArrayLike = (), *, horizon: int | None = None, cap: int = DEFAULT_CAP, **solver_options: Any
+    source: "Certificate | Source",
+    theta: ArrayLike = (),
+    *,
+    horizon: int | None = None,
+    solver: str = AUTO,
+    cap: int = DEFAULT_CAP,
+    **solver_options: Any,
 ) -> Answer:
-    """Solve at `theta`, inside the parameter set or not. Other keywords are the fields of `SolverOptions`."""
-    return solve_many(source, np.reshape(theta, (1, -1)), horizon=horizon, cap=cap, **solver_options)[0]
+    """Solve at `theta`, inside the parameter set or not. Other keywords are the fields of `SolverOptions`.
+
+    A certificate, its file or a built folder brings its own solver, guide and options.
+    """
+    return solve_many(source, np.reshape(theta, (1, -1)), horizon=horizon, solver=solver, cap=cap, **solver_options)[0]
 
 
 def solve_many(
-    source: Source,
+    source: "Certificate | Source",
     thetas: ArrayLike,
     *,
     horizon: int | None = None,
+    solver: str = AUTO,
     cap: int = DEFAULT_CAP,
     progress: bool = False,
     **solver_options: Any,
 ) -> list[Answer]:
     """`solve` at each row of `thetas`. `progress` shows a bar while a guide is made."""
-    options, source = SolverOptions(**solver_options), opened(source)
-    problem = compile_problem(source, horizon=horizon)
+    request, origin = Request.of(solver, solver_options), opened_or_certificate(source)
+    if isinstance(origin, Certificate):
+        data = _certified_data(origin, request, horizon)
+        return _answers(data, "it is the certificate's", _checked(thetas, data.problem.parameters), origin.problem, cap)
+    problem = compile_problem(origin, horizon=horizon)
     points = _checked(thetas, problem.parameters)
-    inside = problem.parameters.contains(points)
-    answers: dict[int, Answer] = {}
+    choices, answers = request.without_proof(problem), dict[int, Answer]()
 
-    def run(data: SolverData, rows: Ints, reason: str | None) -> None:
-        data = with_any_guide(data, progress=progress)
+    def run(data: SolverData, rows: Ints, reason: str) -> None:
         require_harmless_curvature(data, points[rows])
-        with tempfile.TemporaryDirectory() as folder:
-            controller = Controller(generate(data, folder, name="solver", cap=cap))
-        solutions = controller.solve_many(points[rows])
-        for k, row in enumerate(rows.tolist()):
-            answers[row] = _answer(data, reason, points[row], bool(inside[row]), solutions, k)
+        answers.update(zip(rows.tolist(), _answers(data, reason, points[rows], problem, cap), strict=True))
 
-    if inside.any():
-        run(solver_data(problem, options), np.flatnonzero(inside), None)
+    def set_up(choice: Choice) -> tuple[SolverData, str]:
+        return with_any_guide(solver_data(problem, choice.options), progress=progress), choice.reason
+
+    if len(inside := np.flatnonzero(problem.parameters.contains(points))):
+        data, reason = first_that_takes(choices, set_up)
+        run(data, inside, reason)
     # Presolve and big-M values hold only inside the set, so the other points get a set that holds them.
+    options, reason = replace(request.options, precision="double"), choices[0].reason
+    if solver_for(options).by_steps:
+        options, reason = replace(options, solver="fast"), "a guide covers only the parameter set"
     left = [row for row in range(len(points)) if row not in answers or answers[row].status is Status.OUTSIDE_SET]
     for rows in _by_distance(points, np.array(left, dtype=np.int64), problem.parameters):
-        wider = _widened(source, problem, horizon, points[rows])
+        wider = _widened(origin, problem, horizon, points[rows])
         same_binaries = (wider.binary, wider.variable_names) == (problem.binary, problem.variable_names)
-        branching = options if same_binaries else replace(options, order=None, first=None)
-        reason = None
-        if solver_for(options).by_steps:
-            branching, reason = replace(branching, solver="fast"), "a guide covers only the parameter set"
-        run(prepare(wider, replace(branching, precision="double")), rows, reason)
+        run(prepare(wider, options if same_binaries else replace(options, order=None, first=None)), rows, reason)
     return [answers[row] for row in range(len(points))]
+
+
+def _certified_data(certificate: Certificate, request: Request, horizon: int | None) -> SolverData:
+    """An option may repeat the certificate's, and cannot change it."""
+    asked, own = request.options, certificate.data.options
+    given = [
+        each.name for each in fields(asked) if getattr(asked, each.name) not in (each.default, getattr(own, each.name))
+    ]
+    given += ["solver"] * (not request.is_auto and asked.solver != own.solver) + ["horizon"] * (horizon is not None)
+    if given:
+        raise InputError(f"a certificate fixes its solver and options; leave --{given[0]} out, or give the model")
+    if awaits_guide(certificate.data):
+        raise ProofError("the certificate is not proved, and has no guide yet; certify again to resume")
+    return with_any_guide(current_data(certificate.data), progress=False)
+
+
+def _answers(data: SolverData, reason: str, thetas: Floats, original: Problem, cap: int) -> list[Answer]:
+    with tempfile.TemporaryDirectory() as folder:
+        controller = Controller(generate(data, folder, name="solver", cap=cap))
+    solutions, inside = controller.solve_many(thetas), original.parameters.contains(thetas)
+    return [_answer(data, reason, theta, bool(inside[k]), solutions, k) for k, theta in enumerate(thetas)]
 
 
 def _checked(thetas: ArrayLike, parameters: ParameterSet) -> Floats:
@@ -126,7 +161,7 @@ def _checked(thetas: ArrayLike, parameters: ParameterSet) -> Floats:
     return points
 
 
-def _answer(data: SolverData, reason: str | None, theta: Floats, inside: bool, solutions: Solutions, k: int) -> Answer:
+def _answer(data: SolverData, reason: str, theta: Floats, inside: bool, solutions: Solutions, k: int) -> Answer:
     problem = data.problem
     solution, inputs = solutions[k], problem.first_move.names if problem.first_move else ()
     found = solution.has_solution
@@ -143,6 +178,7 @@ def _answer(data: SolverData, reason: str | None, theta: Floats, inside: bool, s
         input_names=inputs,
         solver=data.options.solver,
         solver_reason=reason,
+        loss=data.options.loss,
     )
 
 

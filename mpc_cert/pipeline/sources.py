@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from mpc_cert.certify import Certificate, load_certificate
+from mpc_cert.certify.storage import SUFFIX
 from mpc_cert.errors import InputError
 from mpc_cert.problem import PROBLEM_SUFFIXES, Problem, load_problem, save_problem
 
@@ -43,3 +45,20 @@ def opened(source: Source) -> "Model | Problem":
         return load_problem(path)
     fault = "is a folder" if path.is_dir() else "is of another kind" if path.exists() else "does not exist"
     raise InputError(f"{path} {fault}; give a model (.py) or a problem file ({', '.join(PROBLEM_SUFFIXES)})")
+
+
+def opened_or_certificate(source: "Certificate | Source") -> "Certificate | Model | Problem":
+    if isinstance(source, str | os.PathLike) and _is_certificate(Path(source)):
+        return load_certificate(source)
+    return source if isinstance(source, Certificate) else opened(source)
+
+
+def _is_certificate(path: Path) -> bool:
+    """A certificate may have any name, even that of a problem file. A folder stands for the one in it."""
+    if path.suffix == SUFFIX or path.is_dir():
+        return True
+    try:
+        with path.open("rb") as file:
+            return b"header.json" in file.read(64)
+    except OSError:
+        return False

@@ -25,7 +25,7 @@ QUICK = ("--points", 300)
 def test_build_prints_the_verdict_in_a_few_lines_and_writes_the_folder(run):
     done = run("build", MODEL, "-o", "my firmware", "--name", "wall", "--fallback", "torque=-1.5", *QUICK)
     assert done.status == 0
-    assert len(done.out.splitlines()) <= 12
+    assert len(done.out.splitlines()) <= 13
     bound = mpc_cert.load_certificate("my firmware").bound()
     assert all(
         text in done.out for text in (f"<= {bound}", "witness", "accuracy", "passed", "workspace", "my firmware")

@@ -12,6 +12,8 @@ from tests.released import surface
 RELEASES = {path.stem: json.loads(path.read_bytes()) for path in sorted(Path(__file__).parent.glob("*.json"))}
 # The older default gave plans that were not the model's optimum.
 CORRECTED = {"regularization=1e-05": "regularization=1e-06"}
+# `auto` keeps `fast` wherever that is proved quickly or its options are given.
+NEW_DEFAULTS = {(command, "--solver"): "auto" for command in ("build", "certify", "solve")}
 each_release = pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
 
 
@@ -69,7 +71,10 @@ def test_commands_take_the_same_flags(released):
     for command, flags in released["flags"].items():
         for flag, before in flags.items():
             assert set(before["choices"]) <= set(now[command][flag]["choices"]), (command, flag)
-            assert before["default"] == now[command][flag]["default"], (command, flag)
+            assert NEW_DEFAULTS.get((command, flag), before["default"]) == now[command][flag]["default"], (
+                command,
+                flag,
+            )
 
 
 @each_release

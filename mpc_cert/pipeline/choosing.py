@@ -1,0 +1,104 @@
+"""Which solver `auto` stands for. The choice follows from the problem and the options, and never from a clock."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from mpc_cert.certify.kernel.engine import MAX_BINARIES
+from mpc_cert.certify.outlook import longest_solve, quick_iterations
+from mpc_cert.errors import InputError
+from mpc_cert.problem import Problem
+from mpc_cert.solver.options import SEARCHES, SolverOptions
+
+AUTO = "auto"
+_FEW_BINARIES = 4  # With so little to branch on, a guide has nothing to spare.
+
+_Result = TypeVar("_Result")
+
+
+class RefusalError(InputError):
+    """One solver cannot take the problem, though another may."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`reason` completes "this solver, since ...". `is_second` says that another has refused the problem."""
+
+    options: SolverOptions
+    reason: str
+    is_second: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    """The solver that was asked for, which may be `auto`. Then `options` are those for `fast`."""
+
+    options: SolverOptions
+    is_auto: bool
+
+    @staticmethod
+    def of(solver: str, options: Mapping[str, Any]) -> "Request":
+        if solver not in (AUTO, *SEARCHES):
+            raise InputError(f"solver must be one of {', '.join((AUTO, *SEARCHES))}, not {solver!r}")
+        return Request(SolverOptions(solver="fast" if solver == AUTO else solver, **options), solver == AUTO)
+
+    def for_proof(self, problem: Problem, *, tune: bool, method: str) -> list[Choice]:
+        """The solvers to try, in order."""
+        if settled := self._settled(problem, {"--tune": tune, "--method partition": method == "partition"}):
+            return [settled]
+        binaries = len(problem.binary)
+        if binaries <= _FEW_BINARIES:
+            return self._both("fast", f"the problem has at most {_FEW_BINARIES} binaries")
+        if binaries > MAX_BINARIES:
+            return self._both("guided", f"fast's proof takes at most {MAX_BINARIES} binaries, and there are {binaries}")
+        limit = quick_iterations(problem)
+        longest = longest_solve(problem, limit, self.options.suboptimality)
+        if longest > limit:
+            return self._both("guided", f"a trial of fast passed {limit:,} iterations, so its proof would be slow")
+        return self._both("fast", f"trials took at most {longest:,} iterations, so its proof should be quick")
+
+    def without_proof(self, problem: Problem, *, tune: bool = False) -> list[Choice]:
+        """Making a guide takes most of a proof's time, so `guided` is only the last resort."""
+        if settled := self._settled(problem, {"--tune": tune}):
+            return [settled]
+        return self._both("fast", "no proof is asked for, and it runs without one")
+
+    def _settled(self, problem: Problem, others: Mapping[str, bool]) -> Choice | None:
+        if not self.is_auto:
+            return Choice(self.options, "it was asked for")
+        given = {f"--{name}": getattr(self.options, name) is not None for name in ("order", "first", "penalty")}
+        if flag := next((flag for flag, is_given in {**given, **others}.items() if is_given), None):
+            return Choice(self.options, f"{flag} is one of its options")
+        if problem.steps is None:
+            return Choice(self.options, "guided needs a model, and this is a problem file")
+        return None
+
+    def _both(self, first: str, reason: str) -> list[Choice]:
+        second = "guided" if first == "fast" else "fast"
+        return [
+            Choice(replace(self.options, solver=first), reason),
+            Choice(replace(self.options, solver=second), f"{first} refuses the model", is_second=True),
+        ]
+
+
+def first_that_takes(choices: Sequence[Choice], attempt: Callable[[Choice], _Result]) -> _Result:
+    """The result of the first attempt that raises no `RefusalError`."""
+    refusals: dict[str, str] = {}
+    for choice in choices:
+        try:
+            return attempt(replace(choice, reason=": ".join([choice.reason, *refusals.values()])))
+        except RefusalError as refusal:
+            refusals[choice.options.solver] = str(refusal)
+    if len(causes := set(refusals.values())) == 1:
+        raise InputError(causes.pop())
+    raise InputError("\n".join(["no solver takes this model", *(f"  {name}: {why}" for name, why in refusals.items())]))
+
+
+@contextlib.contextmanager
+def refusing() -> Iterator[None]:
+    """An `InputError` in here is the solver's, and not a fault in a name, a folder or a file."""
+    try:
+        yield
+    except InputError as error:
+        raise RefusalError(str(error)) from error
