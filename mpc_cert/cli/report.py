@@ -18,7 +18,9 @@ def command(folder: Path, output: Path | None, points: int | None, name: str | N
     """Check the C in DIR and write its report, with what `time` and `hil` have measured."""
     from mpc_cert.cli.describe import line
     from mpc_cert.pipeline import write_report
+    from mpc_cert.pipeline.certifying import require_finished
 
+    require_finished(folder)
     report = write_report(folder, output, points=points, name=name, progress=True)
     summary = {"report": report.path, "check": report.check.summary()}
     emit(as_json, summary, f"{report.check}\n{line('report', report.path)}")

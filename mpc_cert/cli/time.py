@@ -28,8 +28,10 @@ def command(folder: Path, clock: str | None, deadline: str | None, as_json: bool
     The object file that the bounds hold for is left in DIR. Where the core does the arithmetic in software, the
     figure is a measurement.
     """
+    from mpc_cert.pipeline.certifying import require_finished
     from mpc_cert.timing import time_code
 
+    require_finished(folder)
     timing = time_code(
         folder,
         clock=None if clock is None else parse_hertz(clock),

@@ -7,7 +7,7 @@ from typing import Any
 
 from mpc_cert.certify import Certificate, Progress, load_certificate, prove, save_certificate
 from mpc_cert.certify.run import check_options
-from mpc_cert.errors import InputError
+from mpc_cert.errors import InputError, ProofError
 from mpc_cert.pipeline.choosing import AUTO, Choice, RefusalError, Request, first_that_takes
 from mpc_cert.pipeline.places import require_writable_file
 from mpc_cert.pipeline.preparing import solver_data
@@ -132,6 +132,12 @@ def holds_proof(path: Path) -> bool:
         return load_certificate(path).proved
     except InputError:
         return False
+
+
+def require_finished(path: Path) -> None:
+    """An unfinished certificate has no C beside it, and a missing file would not say why."""
+    if path.is_file() and not (certificate := load_certificate(path)).proved:
+        raise ProofError(f"{path} is not proved ({certificate.share:.1%} done); certify again to resume")
 
 
 def _certificate_path(path: Path) -> Path:
