@@ -1,18 +1,21 @@
 """Whether the proof of branch and bound will be long, judged before its set-up from a few short solves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.problem import Problem
+from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.setup.assembly import assemble
-from mpc_cert.solver.setup.survey import survey_of
+from mpc_cert.solver.setup.penalty import penalties
+from mpc_cert.solver.setup.trials import Trials
 
 # A proof's regions grow as the longest solve to the power of the parameters. At these lengths, for 1, 2, 3, 4 and more
-# parameters, the benchmarks take about ten seconds.
-_QUICK_ITERATIONS = (2000, 400, 120, 100, 60)
+# parameters, the examples take some tens of seconds.
+_QUICK_ITERATIONS = (2000, 300, 120, 100, 60)
 _SAMPLES, _CLIMBS, _BATCH = 256, 512, 8
 
 
@@ -24,12 +27,21 @@ def quick_iterations(problem: Problem) -> int:
 
 
 def longest_solve(problem: Problem, limit: int, suboptimality: float = 0.0) -> int:
-    """The most iterations that a seeded search finds. It ends at the first solve that passes `limit`.
+    """The most iterations that a seeded search finds, under the first of set-up's penalties that keeps to `limit`.
 
-    Every solver's set-up needs the survey, so this costs only its own solves.
+    A search ends once a solve passes that. Every solver's set-up needs the survey, so that costs nothing more.
     """
-    survey, parameters, rng = survey_of(problem), problem.parameters, np.random.default_rng(0)
-    data = assemble(survey.reduction, SolverOptions(suboptimality=suboptimality), survey.accuracy)
+    options, longest = SolverOptions(suboptimality=suboptimality), limit + 1
+    trials = Trials(problem, options, samples=0, flops=0)
+    for penalty in penalties(trials, options):
+        longest = _search(trials.data(replace(options, penalty=penalty)), trials.accuracy.thetas[:_SAMPLES], limit)
+        if longest <= limit:
+            break
+    return longest
+
+
+def _search(data: SolverData, surveyed: Floats, limit: int) -> int:
+    parameters, rng = data.problem.parameters, np.random.default_rng(0)
     solver, longest = HostSolver(data, max_iterations=limit + 1), 0
 
     def iterations_at(thetas: Floats) -> Ints:
@@ -41,6 +53,6 @@ def longest_solve(problem: Problem, limit: int, suboptimality: float = 0.0) -> i
                 longest = max(longest, int(counts.max()))
         return counts
 
-    starts = np.vstack([survey.accuracy.thetas[:_SAMPLES], parameters.sample(_SAMPLES, rng)])
+    starts = np.vstack([surveyed, parameters.sample(_SAMPLES, rng)])
     climb(iterations_at, parameters, starts, iterations_at(starts), evaluations=_CLIMBS, rng=rng)
     return longest

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import mpc_cert
@@ -54,19 +53,17 @@ def test_long_solves_get_guided_after_a_few_trials(long_problem, monkeypatch):
         counts.extend((runs := solve(solver, thetas)).iterations)
         return runs
 
-    monkeypatch.setattr(outlook, "survey_of", lambda _, survey=outlook.survey_of(long_problem): survey)
     monkeypatch.setattr(HostSolver, "solve", counted)
     assert first_choice(long_problem).options.solver == "guided"
     limit = outlook.quick_iterations(long_problem)
     assert max(counts) == limit + 1
-    assert len(counts) - np.argmax(counts) <= 8
+    assert sum(counts) < 200 * limit
 
 
-def test_many_binaries_keep_fast_where_its_solves_are_short():
-    problem = mpc_cert.compile_problem(EXAMPLES / "satellite.py", horizon=8)
-    certificate = mpc_cert.certify_problem(problem, workers=1)
-    assert (len(problem.binary), certificate.data.options.solver, certificate.proved) == (16, "fast", True)
-    assert "should be quick" in certificate.solver_reason
+def test_many_binaries_keep_fast_where_a_penalty_keeps_its_solves_short():
+    problem = mpc_cert.compile_problem(EXAMPLES / "satellite.py", horizon=20)
+    choice = first_choice(problem)
+    assert (len(problem.binary), choice.options.solver, "should be quick" in choice.reason) == (40, "fast", True)
 
 
 @pytest.mark.parametrize(
