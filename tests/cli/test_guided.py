@@ -98,7 +98,8 @@ def test_a_proof_resumes_after_ctrl_c_to_the_same_certificate(run, proof, monkey
 def test_a_cluster_gives_the_same_certificate(run, proof, tmp_path):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **settings) as cluster:
+    # Over TCP the jobs are pickled as for another machine, and no process has to start.
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp://", **settings) as cluster:
         assert run(*CERTIFY, "--scheduler", cluster.scheduler_address).status == 0
     assert content_of(mpc_cert.load_certificate("c.cert")) == content_of(mpc_cert.load_certificate(proof))
 
