@@ -1,6 +1,6 @@
 /* The description of a problem. Affine functions are stored as a constant, then one coefficient for each
  * entry of theta - centre. Sparse rows are stored one after another, and none is empty. During the search, x is
- * measured from `origin`. */
+ * measured from `origin`. Not every search reads every field, so cppcheck is told of those that may go unused. */
 #ifndef MPC_PROBLEM_H
 #define MPC_PROBLEM_H
 
@@ -25,6 +25,7 @@ typedef struct {
     int32_t n_binaries; /* their bounds are the first rows, in branching order */
     int32_t n_ranges;   /* the first n_ranges rows have a lower limit too */
     int32_t n_rows;
+    /* cppcheck-suppress unusedStructMember */
     int32_t n_start; /* the rows that a cold start holds */
     int32_t n_facets;
     int32_t n_binary_theta;
@@ -39,24 +40,33 @@ typedef struct {
     bool optimal_outside; /* presolve cut off no solution, whatever theta is */
 
     const mpc_real *origin;    /* only if shifted */
+    /* cppcheck-suppress unusedStructMember */
     const mpc_real *basis;     /* orthonormal in the Hessian's inner product, within the equalities */
+    /* cppcheck-suppress unusedStructMember */
     const mpc_real *minimiser; /* affine: the optimum under the equalities and the rows of a cold start */
+    /* cppcheck-suppress unusedStructMember */
     const uint16_t *start_row;
+    /* cppcheck-suppress unusedStructMember */
     const mpc_real *start_multiplier; /* affine */
+    /* cppcheck-suppress unusedStructMember */
     const mpc_real *start_triangle;
     mpc_sparse rows;
+    /* cppcheck-suppress unusedStructMember */
     const mpc_real *upper; /* affine */
+    /* cppcheck-suppress unusedStructMember */
     const mpc_real *width; /* upper limit less lower limit */
     const mpc_real *tolerance;
     const mpc_real *rounding;  /* how far arithmetic alone may move a row's activity */
     const mpc_real *leeway;    /* how far past its tolerance a row is still right; none for the binaries' bounds */
     const mpc_real *tie_break; /* added to a multiplier in the ratio test's comparisons */
+    /* cppcheck-suppress unusedStructMember */
     const uint64_t *literal;   /* for each binary, the bits of its two values; the later binaries have none */
     const uint64_t *lock;      /* the literals that turn a row into an equality */
     mpc_real zero_pivot;
     mpc_real sure_pivot; /* between the two, a rate counts only if it is above what the factors make of rounding */
     mpc_real zero_curvature;
     mpc_real cut_margin;
+    /* cppcheck-suppress unusedStructMember */
     mpc_real suboptimality;
     mpc_search_tables search;
 

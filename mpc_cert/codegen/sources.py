@@ -18,6 +18,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.outdated import require_current
 from mpc_cert.solver.source import Amalgamation, emitted_text, solver_types
 from mpc_cert.solver.tables import Tables, tables_of
@@ -67,6 +68,7 @@ def render(
         "proved": cap is None,
         "certificate": certificate,
         "data": data,
+        "by_steps": solver_for(data.options).by_steps,
         "fingerprint": fingerprint_of(data),
         "sizes": tables.fields,
         "capacities": tables.capacities,

@@ -95,11 +95,12 @@ static void load_sequence(mpc_workspace *work, uint16_t sequence)
 {
     uint16_t tail = sequence;
     for (int32_t step = 0; step < problem.search.n_steps; step++) {
-        const int32_t first = (int32_t)problem.search.first_row[step];
-        const mpc_real *limit = &problem.search.limit[problem.search.limit_start[problem.search.tail_mode[tail]]];
-        for (int32_t i = first; i < (int32_t)problem.search.first_row[step + 1]; i++) {
-            work->lower[i] = limit[2 * (i - first)];
-            work->upper[i] = limit[(2 * (i - first)) + 1];
+        const int32_t end = (int32_t)problem.search.first_row[step + 1];
+        int32_t limit = (int32_t)problem.search.limit_start[problem.search.tail_mode[tail]];
+        for (int32_t i = (int32_t)problem.search.first_row[step]; i < end; i++) {
+            work->lower[i] = problem.search.limit[limit];
+            work->upper[i] = problem.search.limit[limit + 1];
+            limit += 2;
             work->side[i] = ((work->lower[i] > -REAL_MAX) || (work->upper[i] < REAL_MAX)) ? SIDE_NONE : SIDE_OFF;
         }
         work->search.tail[step] = tail;

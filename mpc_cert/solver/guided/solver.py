@@ -15,7 +15,7 @@ from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.parts import arrays_of, part_of, parts_of
 from mpc_cert.solver.guided.rows import SharedRows
 from mpc_cert.solver.guided.stages import Stages
-from mpc_cert.solver.guided.tables import search_tables
+from mpc_cert.solver.guided.tables import require_room, search_tables
 from mpc_cert.solver.guided.tails import Tails
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import Node, Solver
@@ -27,7 +27,8 @@ from mpc_cert.solver.steps import Step, StepCosts
 @dataclass(frozen=True, kw_only=True)
 class Guided(Solver):
     def prepare(self, problem: Problem, options: SolverOptions) -> SolverData:
-        return without_guide(problem, options)
+        require_room(data := without_guide(problem, options))
+        return data
 
     def tune(self, problem: Problem, options: SolverOptions) -> SolverOptions:
         return options

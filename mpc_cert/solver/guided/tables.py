@@ -5,14 +5,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc_cert import native
 from mpc_cert.arrays import Floats, Ints
+from mpc_cert.c_headers import constants_of
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.guided.guide import depth_of
-from mpc_cert.solver.guided.parts import Parts, parts_of
+from mpc_cert.solver.guided.parts import Parts, part_of, parts_of
+from mpc_cert.solver.guided.stages import Stages
+
+_SMALLER = "shorten the horizon, or allow more --loss"
+_MOST_ROWS = constants_of(native.SOLVER / "config.h")["MPC_MAX_ROWS"]
+_MOST_STEPS = constants_of(native.SOLVER / "search" / "guided.h")["MPC_MAX_STEPS"]
+
+
+def require_room(data: SolverData) -> None:
+    """Refuse a model that the C cannot index, before any time goes into its guide."""
+    sizes = {"steps": part_of(data.own, Stages).n_steps, "rows": len(data.geometry.rows)}
+    for (kind, size), most in zip(sizes.items(), (_MOST_STEPS, _MOST_ROWS), strict=True):
+        if size > most:
+            raise InputError(f"the guided solver takes {most:,} {kind}, and needs {size:,} here; shorten the horizon")
 
 
 def search_tables(data: SolverData) -> dict[str, Any]:
+    tables = _tables(data)
+    for name, table in tables.items():
+        if np.size(table) > (most := np.iinfo(np.int32).max):  # the C works out positions in that type
+            raise InputError(f"the guide's table `{name}` has more than {most:,} entries; {_SMALLER}")
+    return tables
+
+
+def _tables(data: SolverData) -> dict[str, Any]:
     parts = parts_of(data)
     stages, rows, tails, guide = parts.stages, parts.rows, parts.tails, parts.guide
     root = np.zeros(min(len(guide.planes), 1), dtype=np.int64)
@@ -55,7 +78,7 @@ def _nodes(codes: Ints, n_planes: int) -> NDArray[np.uint16]:
 
 def _short(indices: Ints) -> NDArray[np.uint16]:
     if indices.max(initial=0) > (most := np.iinfo(np.uint16).max):
-        raise InputError(f"the guide has more than {most:,} tails or leaves; shorten the horizon, or allow more --loss")
+        raise InputError(f"the guide has more than {most:,} tails, modes, or planes and leaves; {_SMALLER}")
     return indices.astype(np.uint16)
 
 
