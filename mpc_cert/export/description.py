@@ -63,12 +63,14 @@ def model_description(
     sources: Sequence[str],
     sampling_time: float | None,
 ) -> bytes:
+    options = certificate.data.options
+    loss = f", at a cost of at most {options.cost_limit}" if options.loss or options.suboptimality else ""
     root = Element(
         "fmiModelDescription",
         fmiVersion="2.0",
         modelName=_printable(certificate.problem.name) or identifier,
         guid=guid,
-        description=f"Hybrid MPC in {certificate.data.options.precision}, fingerprint {certificate.fingerprint}",
+        description=f"Hybrid MPC in {options.precision}{loss}, fingerprint {certificate.fingerprint}",
         generationTool="mpc-cert",
         variableNamingConvention="flat",
     )

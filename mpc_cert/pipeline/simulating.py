@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpc_cert.certify import Certificate, prepare, prove
+from mpc_cert.certify.run import runnable
 from mpc_cert.certify.storage import SUFFIX
 from mpc_cert.codegen import Controller, Generated, generate, open_generated
 from mpc_cert.errors import InputError, ProofError
@@ -86,6 +87,7 @@ def _from_scratch(problem: Problem, options: SolverOptions, seconds: float) -> t
     if seconds > 0:
         with contextlib.suppress(InputError, ProofError):  # What cannot be certified can still be simulated.
             certificate = prove(data, time_limit=seconds)
+            data = certificate.data  # with its guide, if there was time for that
     with tempfile.TemporaryDirectory(prefix="mpc-cert-") as scratch:
         if certificate is not None and certificate.proved:
             return Controller(generate(certificate, scratch)), certificate
@@ -110,7 +112,7 @@ def _shared_subject(
     """The certificate, or else the problem, once it is clear that the C comes from this model."""
     if certificate is None:
         problem = compile_problem(model, horizon=horizon)
-        if fingerprint_of(prepare(problem, options)) != generated.macro("FINGERPRINT"):
+        if fingerprint_of(runnable(prepare(problem, options))) != generated.macro("FINGERPRINT"):
             raise InputError(
                 f"{mismatch(model, generated)}, or repeat the horizon, solver options and version of mpc-cert "
                 "that it was built with"

@@ -66,6 +66,12 @@ class SolverOptions:
     def search(self) -> str:
         return SEARCHES[self.solver]
 
+    @property
+    def cost_limit(self) -> str:
+        """The most that an answer may cost, in words."""
+        factor, extra = f"{1 + self.loss:.15g} x ", f" + {self.suboptimality:.15g}"
+        return factor * bool(self.loss) + "the optimum" + extra * bool(self.suboptimality)
+
     def branching_order(self, binary: tuple[int, ...]) -> tuple[int, ...]:
         order = tuple(sorted(binary)) if self.order is None else self.order
         if sorted(order) != sorted(binary):

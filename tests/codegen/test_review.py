@@ -8,9 +8,11 @@ import pytest
 
 from mpc_cert.certify import prepare
 from mpc_cert.codegen import Controller, generate
+from mpc_cert.solver.data import real_type
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.status import Status
+from tests.codegen.guided import guided
 from tests.codegen.programs import (
     CAP,
     STRICT,
@@ -24,6 +26,9 @@ from tests.codegen.programs import (
 )
 
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+COMPILERS = ["gcc -std=c99", "clang -std=c99", "g++ -std=c++11 -x c++", "clang++ -x c++"]
+CPPCHECK = ["cppcheck", "--addon=misra", "--enable=style", "--std=c99", "--platform=arm32-wchar_t4", "-q"]
+CPPCHECK += ["-D__GNUC__=12", "-D__OPTIMIZE__", "-D__thumb2__", "--template={id}", "c.c"]
 SHAPES = {
     "one variable": ({"n": 1}, "double", "fast"),
     "no parameters": ({"n": 3, "rows": 2, "binaries": 2, "n_theta": 0}, "float", "fast"),
@@ -50,12 +55,37 @@ def complete(tmp_path_factory):
     }
 
 
-@pytest.mark.parametrize("precision", ["float", "double"])
-@pytest.mark.parametrize("compiler", ["gcc -std=c99", "clang -std=c99", "g++ -std=c++11 -x c++", "clang++ -x c++"])
-def test_no_compiler_warns(complete, needs_tool, tmp_path, compiler, precision):
+def warnings_of(compiler, generated, needs_tool, tmp_path):
     name, *language = compiler.split()
-    output = ["-c", complete[precision].source, "-o", tmp_path / "c.o"]
-    assert run(needs_tool(name), *language, "-O2", *STRICT, "-Wshadow", "-Wundef", "-Wfloat-equal", *output) == ""
+    output = ["-c", generated.source, "-o", tmp_path / "c.o"]
+    return run(needs_tool(name), *language, "-O2", *STRICT, "-Wshadow", "-Wundef", "-Wfloat-equal", *output)
+
+
+@pytest.mark.parametrize("precision", ["float", "double"])
+@pytest.mark.parametrize("compiler", COMPILERS)
+def test_no_compiler_warns(complete, needs_tool, tmp_path, compiler, precision):
+    assert warnings_of(compiler, complete[precision], needs_tool, tmp_path) == ""
+
+
+@pytest.mark.parametrize(
+    ("compiler", "precision"), [*zip(COMPILERS, ["float", "double", "double", "float"], strict=True)]
+)
+def test_no_compiler_warns_of_guided_code(needs_tool, tmp_path, compiler, precision):
+    assert warnings_of(compiler, generate(guided("cart", precision), tmp_path), needs_tool, tmp_path) == ""
+
+
+def sanitized(data, tmp_path):
+    """The statuses inside the set. There and far outside it, the program must give the host's finite answers."""
+    inside, largest = samples(data, 30), float(np.finfo(real_type(data.options)).max)
+    scaled = (inside[:5] * scale for scale in (3, 1e9, largest**0.5))
+    thetas = np.vstack([inside, *scaled, inside[:5] / np.abs(inside).max(initial=1) * largest])
+    generated = generate(data, tmp_path, name="c", cap=CAP)
+    run("gcc", "-std=c99", "-O2", *STRICT, "-c", "c.c", cwd=tmp_path)
+    rows = solve_in_program(generated, data, thetas, "gcc", "-std=c99", *SANITIZERS)
+    host = HostSolver(data, max_iterations=CAP).solve(thetas)
+    assert np.array_equal(rows, np.column_stack([host.status, host.costs[:, :2], host.objective, host.x]))
+    assert np.isfinite(rows).all()
+    return set(rows[: len(inside), 0])
 
 
 @pytest.mark.needs_tool("gcc")
@@ -63,15 +93,12 @@ def test_no_compiler_warns(complete, needs_tool, tmp_path, compiler, precision):
 def test_any_shape_is_clean_under_sanitizers_at_any_theta(tmp_path, shape):
     sizes, precision, solver = SHAPES[shape]
     data = prepare(random_problem(**sizes), SolverOptions(precision=precision, solver=solver))
-    inside, largest = samples(data, 30), float(np.finfo(precision.replace("float", "single")).max)
-    thetas = np.vstack([inside, *(inside[:5] * scale for scale in (3, 1e9, largest**0.5, largest))])
-    generated = generate(data, tmp_path, name="c", cap=CAP)
-    run("gcc", "-std=c99", "-O2", *STRICT, "-c", "c.c", cwd=tmp_path)
-    rows = solve_in_program(generated, data, thetas, "gcc", "-std=c99", *SANITIZERS)
-    host = HostSolver(data, max_iterations=CAP).solve(thetas)
-    assert np.array_equal(rows, np.column_stack([host.status, host.costs[:, :2], host.objective, host.x]))
-    assert np.isfinite(rows).all()
-    assert (rows[: len(inside), 0] == Status.OPTIMAL).all()
+    assert sanitized(data, tmp_path) == {Status.OPTIMAL}
+
+
+@pytest.mark.needs_tool("gcc")
+def test_guided_code_is_clean_under_sanitizers_at_any_theta(tmp_path):
+    assert sanitized(guided().data, tmp_path) == {Status.OPTIMAL, Status.INFEASIBLE}
 
 
 @pytest.mark.needs_tool("clang")
@@ -85,13 +112,22 @@ def test_unrolled_code_is_clean_under_sanitizers(tmp_path):
 
 @pytest.mark.needs_tool("cppcheck")
 def test_misra_finds_only_the_documented_deviations(complete, pytestconfig):
-    command = ["cppcheck", "--addon=misra", "--enable=style", "--std=c99", "--platform=arm32-wchar_t4", "-q"]
-    command += ["-D__GNUC__=12", "-D__OPTIMIZE__", "-D__thumb2__", "--template={id}", "c.c"]
-    found = set(run(*command, cwd=complete["float"].folder).split())
+    found = set(run(*CPPCHECK, cwd=complete["float"].folder).split())
     manual = (pytestconfig.rootpath / "docs" / "c-api.md").read_text(encoding="utf-8")
     assert found
     assert found <= {f"misra-c2012-{rule}" for rule in re.findall(r"(?m)^\| Rule ([\d.]+) ", manual)}
-    assert run(*command, "--inline-suppr", "--error-exitcode=1", cwd=complete["double"].folder) == ""
+    assert run(*CPPCHECK, "--inline-suppr", "--error-exitcode=1", cwd=complete["double"].folder) == ""
+
+
+@pytest.mark.needs_tool("cppcheck")
+def test_misra_finds_no_more_in_guided_code(tmp_path, pytestconfig):
+    generate(guided(), tmp_path, name="c")
+    assert run(*CPPCHECK, "--inline-suppr", "--error-exitcode=1", cwd=tmp_path) == ""
+    suppressed = re.findall(
+        r"cppcheck-suppress (?:misra-c2012-)?(\S+)", (tmp_path / "c.h").read_text() + (tmp_path / "c.c").read_text()
+    )
+    manual = (pytestconfig.rootpath / "docs" / "c-api.md").read_text(encoding="utf-8")
+    assert set(suppressed) <= set(re.findall(r"(?m)^\| (?:Rule |`)([\w.]+)", manual))
 
 
 @pytest.mark.parametrize(

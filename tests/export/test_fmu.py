@@ -22,6 +22,7 @@ from mpc_cert.export.fmu import _FLAGS
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.status import Status
+from tests.codegen.guided import guided
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"
 
@@ -84,6 +85,19 @@ def test_a_simulation_gives_exactly_the_outputs_of_the_cffi_build(satellite):
     np.testing.assert_array_equal(np.column_stack([run[name] for name in problem.variable_names]), expected.x)
     for name in ("status", "iterations", "nodes", "objective", "has_solution", "certified"):
         np.testing.assert_array_equal(run[name], getattr(expected, name))
+
+
+@pytest.mark.usefixtures("unoptimised", "quick_controllers")
+def test_a_guided_fmu_states_its_loss_and_gives_the_first_moves_of_its_c(tmp_path):
+    generated = generate(guided(), tmp_path)
+    fmu, thetas = export_fmu(tmp_path), guided().problem.parameters.sample(20, np.random.default_rng(0))
+    assert validate_fmu(str(fmu.path)) == []
+    assert "1.01 x the optimum + 0.02" in fmpy.read_model_description(str(fmu.path)).description
+    signals = np.rec.fromarrays([np.arange(20.0), *thetas.T], names=["time", *fmu.inputs])
+    run = fmpy.simulate_fmu(str(fmu.path), stop_time=20, output_interval=1, input=signals)[1:]
+    expected = Controller(generated).solve_many(thetas)
+    np.testing.assert_array_equal(np.column_stack([run["push"], run["brake"]]), expected.u0)
+    np.testing.assert_array_equal(run["status"], expected.status)
 
 
 def test_a_nan_input_gives_its_status_and_the_fallback_and_a_saved_state_undoes_it(satellite, tmp_path):

@@ -17,13 +17,14 @@ from mpc_cert.certify import prepare, prove
 from mpc_cert.cli import main
 from mpc_cert.codegen import Controller, generate
 from mpc_cert.errors import InputError, ToolError
-from mpc_cert.hil import BoardError, build_firmware, link, qemu, run_hil
+from mpc_cert.hil import BoardError, Loop, build_firmware, link, qemu, run_hil
 from mpc_cert.hil.firmware import SOURCES
 from mpc_cert.hil.prediction import Prediction
 from mpc_cert.hil.protocol import END
 from mpc_cert.problem import make_problem
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.timing import time_code
+from tests.codegen.guided import cart, guided
 
 pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_binaries")
 
@@ -97,6 +98,16 @@ def test_the_command_runs_points_and_a_loop_on_the_stm32f4_and_writes_its_files(
     assert len(rows) == 15
     assert str(timing.instructions.witness) in [row["instructions"] for row in rows if row["source"] == "witness"]
     assert (generated.folder / summary["plot"]).read_bytes().startswith(b"\x89PNG")
+
+
+@needs_qemu
+@pytest.mark.usefixtures("no_plots")
+def test_guided_firmware_answers_as_the_host_does_within_its_proved_instructions(tmp_path):
+    generate(guided(), tmp_path)
+    worst = time_code(tmp_path, points=10, workers=1).instructions
+    summary = run_hil(tmp_path, qemu="stm32f4", points=10, loop=Loop(cart().plant(), state=[0, 1.5], steps=3)).summary()
+    assert (summary["passed"], summary["loop"]["steps"], summary["worst"]["bound"]) == (True, 3, worst.bound)
+    assert worst.witness <= summary["worst"]["count"] <= worst.bound
 
 
 @needs_qemu

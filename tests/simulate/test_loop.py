@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import mpc_cert
+from mpc_cert.codegen import generate
 from mpc_cert.errors import InputError
 from mpc_cert.figures import figure_bytes
 from mpc_cert.simulate import run_loop
+from tests.codegen.guided import LOSS, SUBOPTIMALITY, cart, guided
 
 pytestmark = pytest.mark.usefixtures("quick_controllers")
 
@@ -82,6 +84,24 @@ def test_unproved_code_runs_without_a_bound(tmp_path):
     assert (trajectory.bound, trajectory.warnings) == (None, [])
     with pytest.raises(InputError, match="was not built from the model"):
         mpc_cert.simulate_loop(tank(leak=0.51), tmp_path)
+
+
+def test_guided_code_brakes_the_cart_within_its_bounds(tmp_path):
+    mpc_cert.generate_code(guided(), tmp_path)
+    trajectory = mpc_cert.simulate_loop(cart(), tmp_path, state=[0, 1.8], steps=30)
+    (push, brake), speed = trajectory.inputs.T, trajectory.states[:, 1]
+    assert speed[1:] == pytest.approx(speed[:-1] + push - 0.6 * brake * np.maximum(speed[:-1], 0))
+    assert brake[0] == 1
+    assert trajectory.states[-1] == pytest.approx([0, 0], abs=0.02)
+    assert (trajectory.iterations <= trajectory.local_bounds).all()
+    assert trajectory.warnings == []
+
+
+def test_unproved_guided_code_is_known_by_its_guide(tmp_path):
+    generate(guided().data, tmp_path, cap=1000)
+    options = {"solver": "guided", "precision": "float", "loss": LOSS, "suboptimality": SUBOPTIMALITY}
+    trajectory = mpc_cert.simulate_loop(cart(), tmp_path, state=[0, 1], steps=3, **options)
+    assert (trajectory.bound, trajectory.warnings) == (None, [])
 
 
 @pytest.mark.parametrize(

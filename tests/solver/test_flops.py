@@ -18,6 +18,7 @@ from mpc_cert.solver.measures import standard_measures
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.steps import Step
 from tests.certify.hard_cases import priced, stalling
+from tests.codegen.guided import guided
 from tests.codegen.programs import CAP, prepared, random_problem, run, samples, switched_problem
 from tests.support import benchmark
 
@@ -42,6 +43,8 @@ CASES = {
         switched_problem(f=[-2e3, 4], b=[-1e3, 1e3, -995], u0_from_x=[[1, 0]], A_theta=[[1]], b_theta=[19])
     ),
     "a stall": stalling,
+    "a guide with cases": lambda: guided().data,
+    "a guide that refines": lambda: guided("two_tanks").data,
 }
 
 
@@ -84,5 +87,6 @@ def test_no_kind_of_step_does_more_flops_than_it_is_charged_and_the_sum_is_close
 
 def test_the_cases_reach_every_kind_of_step_that_is_charged(flops_of):
     counted = sum(flops_of(case)[0].sum(axis=0) for case in CASES)
-    flops = standard_measures(prepared("two_tanks", "small", "float"))["flops"]
-    assert [step.name for step in Step if np.any(flops[step]) and not counted[step]] == []
+    for data in (prepared("two_tanks", "small", "float"), guided("two_tanks").data):
+        flops = standard_measures(data)["flops"]
+        assert [step.name for step in Step if np.any(flops[step]) and not counted[step]] == []

@@ -21,6 +21,7 @@ from mpc_cert.timing.binary import Runner, build_binary
 from mpc_cert.timing.paths import Weights
 from mpc_cert.timing.steps import costs_in_binary
 from mpc_cert.timing.toolchain import find_toolchain
+from tests.codegen.guided import guided
 from tests.support import benchmark, paper_problem
 
 QUICK = {"points": 50, "workers": 1}
@@ -83,6 +84,18 @@ def test_no_run_in_or_outside_the_set_costs_more_than_its_steps(tmp_path, needs_
     assert charged.max() <= min(1.3 * taken.max(), most_for_any_input(step_costs, data, cap))
 
 
+@pytest.mark.parametrize(
+    ("name", "precision", "target", "compiler"),
+    [("two_tanks", "float", "cortex-m4f", "zig"), ("cart", "double", "cortex-m7", None)],
+)
+def test_guided_code_has_a_close_bound(tmp_path, name, precision, target, compiler):
+    generate(guided(name, precision), tmp_path)
+    timing = time_code(tmp_path, target=target, compiler=compiler, points=200, workers=1)
+    worst = timing.instructions
+    assert worst.witness <= worst.bound <= min(1.5 * worst.witness, worst.any_input)
+    assert timing.memory.stack_proved  # which rules out recursion
+
+
 @pytest.mark.parametrize("binary", [[], [0]])
 def test_problem_with_one_variable_and_no_rows_has_a_bound(tmp_path, binary):
     generated(make_problem(name="free", binary=binary, **PLAIN), tmp_path)
@@ -92,7 +105,7 @@ def test_problem_with_one_variable_and_no_rows_has_a_bound(tmp_path, binary):
 
 @pytest.mark.parametrize("step", Step)
 def test_bound_for_any_input_counts_every_kind_of_step(tiny_original, step):
-    data = open_generated(tiny_original)[1].data
+    data = guided().data if step is Step.SIMULATE else open_generated(tiny_original)[1].data
     step_costs = {kind: np.full(count, int(kind is step)) for kind, count in index_counts(data).items()}
     assert most_for_any_input(step_costs, data, 10) > 0
 
