@@ -41,13 +41,15 @@ def most_for_any_input(step_costs: Mapping[Step, Ints], data: SolverData, cap: i
 
 def _flops(data: SolverData) -> StepCosts:
     """Additions, multiplications, divisions and square roots as the C writes them, with a step's optional ones."""
-    fields = tables_of(data, max_iterations=0).fields
+    tables = tables_of(data, max_iterations=0)
+    fields, strip = tables.fields, tables.capacities.get("STRIP")
     n, free, binaries, affine = fields["n_x"], fields["n_free"], fields["n_binaries"], 2 * fields["n_theta"]
     entries = np.count_nonzero(data.geometry.rows, axis=1).clip(min=1)  # the tables give an empty row one entry
     pins = fields["refines"] and fields["bounds_only"]
     size = np.arange(free + 1)
     primal_step = n * (2 * (free - size) + 1) * (size < free)
-    append = 4 + 3 * n + (2 * n + _strips(n, n)) * (free - size - 1).clip(min=0)
+    passes = sum(divmod(n, strip)) if strip else _strips(n, n)
+    append = 4 + 3 * n + (2 * n + passes) * (free - size - 1).clip(min=0)
     rotations = (size[:, None] - 1 - size[None, :]).clip(min=0)
     loaded, variables = len(data.geometry.upper), fields["n_variables"]  # a search may bring limits of its own
     n_affine = loaded - binaries + fields["n_facets"] + variables + fields["n_moves"]

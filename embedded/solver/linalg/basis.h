@@ -18,7 +18,11 @@
 #else
 #define WIDEST WIDEST_OF_SEVERAL
 #endif
+#ifdef MPC_MAX_STRIP /* a search may choose for itself */
+#define STRIP MPC_MAX_STRIP
+#else
 #define STRIP (MPC_MAX_X / ((MPC_MAX_X + WIDEST - 1) / WIDEST))
+#endif
 #define FREE_STRIP (MPC_MAX_FREE / ((MPC_MAX_FREE + WIDEST - 1) / WIDEST))
 
 /* Where the whole strips of a vector end. */

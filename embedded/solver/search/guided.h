@@ -7,6 +7,7 @@
 
 #ifdef MPC_STANDALONE
 #define MPC_MAX_STEPS 1024
+#define MPC_MAX_STRIP 13 /* of linalg/basis.h */
 #endif
 
 /* Planes are numbered from zero, and the leaves after them. */

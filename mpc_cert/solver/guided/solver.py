@@ -15,7 +15,7 @@ from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.parts import arrays_of, part_of, parts_of
 from mpc_cert.solver.guided.rows import SharedRows
 from mpc_cert.solver.guided.stages import Stages
-from mpc_cert.solver.guided.tables import require_room, search_tables
+from mpc_cert.solver.guided.tables import capacities, require_room, search_tables
 from mpc_cert.solver.guided.tails import Tails
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import Node, Solver
@@ -48,7 +48,7 @@ class Guided(Solver):
         return part_of(data.own, SharedRows).stated
 
     def capacities(self, data: SolverData) -> dict[str, int]:
-        return {"STEPS": part_of(data.own, Stages).n_steps}
+        return capacities(data)
 
     def kernel_tables(self, data: SolverData, in_kernel: Callable[[Floats], Floats]) -> dict[str, Any]:
         raise TypeError("the kernel follows each of a guide's sequences as a problem of its own")

@@ -16,7 +16,15 @@ from mpc_cert.solver.guided.stages import Stages
 
 _SMALLER = "shorten the horizon, or allow more --loss"
 _MOST_ROWS = constants_of(native.SOLVER / "config.h")["MPC_MAX_ROWS"]
-_MOST_STEPS = constants_of(native.SOLVER / "search" / "guided.h")["MPC_MAX_STEPS"]
+_ROOM = constants_of(native.SOLVER / "search" / "guided.h")
+_MOST_STEPS, _WIDEST_STRIP = _ROOM["MPC_MAX_STEPS"], _ROOM["MPC_MAX_STRIP"]
+
+
+def capacities(data: SolverData) -> dict[str, int]:
+    """The basis vectors are long, so their strip is the one that takes the fewest passes over them."""
+    stages = part_of(data.own, Stages)
+    strip = min(range(1, _WIDEST_STRIP + 1), key=lambda width: sum(divmod(stages.n_steps * stages.width, width)))
+    return {"STEPS": stages.n_steps, "STRIP": strip}
 
 
 def require_room(data: SolverData) -> None:
