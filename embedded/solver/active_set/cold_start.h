@@ -88,10 +88,15 @@ static relaxation start_cold(mpc_workspace *work)
  * lower bound, so the search goes on as if the relaxation were solved. */
 static relaxation solve_relaxation(mpc_workspace *work, relaxation started)
 {
-    relaxation outcome = (started == RELAXATION_SOLVED) ? RELAXATION_OPEN : started;
+    relaxation outcome = started;
+    uint16_t signed_row = 0u;
+    bool violated = true;
     forget_scans(work);
-    while (outcome == RELAXATION_OPEN) {
-        outcome = scan_and_enter(work);
+    while ((outcome == RELAXATION_SOLVED) && violated) {
+        violated = find_entrant(work, &signed_row);
+        if (violated) {
+            outcome = enter_row(work, signed_row, VIOLATED_ROW);
+        }
     }
     return (outcome == RELAXATION_STALLED) ? RELAXATION_SOLVED : outcome;
 }

@@ -302,22 +302,16 @@ static bool repeats_recent_scan(mpc_workspace *work)
     return seen;
 }
 
-/* Scan, and enter the row that is furthest past its limit. The relaxation stays open if that calls for another scan. */
-static INLINED relaxation scan_and_enter(mpc_workspace *work)
+/* Refine the iterate, and find the row that has to enter next, if there is one. */
+static INLINED bool find_entrant(mpc_workspace *work, uint16_t *signed_row)
 {
-    relaxation outcome = RELAXATION_SOLVED;
-    uint16_t signed_row = 0u;
     bool cycling = false;
     if (problem.refines && !pins_variables()) {
         refine(work);
         cycling = repeats_recent_scan(work);
         work->stalled = work->stalled || cycling;
     }
-    if (find_violated(work, &signed_row) && !cycling) {
-        const relaxation entry = enter_row(work, signed_row, VIOLATED_ROW);
-        outcome = (entry == RELAXATION_SOLVED) ? RELAXATION_OPEN : entry;
-    }
-    return outcome;
+    return find_violated(work, signed_row) && !cycling;
 }
 
 /* A relaxation that stalled has left some row violated, so the answer must show that it is right all the same. */

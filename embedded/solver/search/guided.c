@@ -147,6 +147,24 @@ static void simulate(mpc_workspace *work)
     }
 }
 
+/* Enter violated rows until none is left. */
+static relaxation solve_sequence(mpc_workspace *work)
+{
+    relaxation outcome = RELAXATION_OPEN;
+    while (outcome == RELAXATION_OPEN) {
+        uint16_t signed_row = 0u;
+        if (problem.refines) {
+            simulate(work);
+        }
+        outcome = RELAXATION_SOLVED;
+        if (find_entrant(work, &signed_row)) {
+            const relaxation entry = enter_row(work, signed_row, VIOLATED_ROW);
+            outcome = (entry == RELAXATION_SOLVED) ? RELAXATION_OPEN : entry;
+        }
+    }
+    return outcome;
+}
+
 /* From the plan itself, since the cost that the steps add up starts from another point for each sequence. */
 static mpc_real cost_of_plan(const mpc_workspace *work)
 {
@@ -196,13 +214,7 @@ static bool try_sequence(mpc_workspace *work, mpc_result *result, uint16_t seque
         MPC_CHARGE(STEP_NODE, 0);
         work->nodes++;
         start_sequence(work, sequence);
-        outcome = RELAXATION_OPEN;
-        while (outcome == RELAXATION_OPEN) {
-            if (problem.refines) {
-                simulate(work);
-            }
-            outcome = scan_and_enter(work);
-        }
+        outcome = solve_sequence(work);
         if ((outcome != RELAXATION_CLOSED) && (outcome != RELAXATION_OUT_OF_ITERATIONS)) {
             weigh_plan(work, result);
         }
