@@ -66,7 +66,7 @@ class Polyhedron:
         if self._has_false_row:
             return _EMPTY
         found = self._checked(self._simplex, direction)
-        if found.bound == math.inf and found.outcome is not Outcome.UNBOUNDED:
+        if found.bound == math.inf:
             # The last basis or the units may be to blame.
             again = self._checked(self._new_simplex(self._other_unit), direction)
             return again if found.point is None or again.bound < math.inf else found
