@@ -24,6 +24,9 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--models", type=int, default=100, help="how many seeds to try")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--precision", choices=("double", "float"), help="by default both")
+    parser.add_argument("--solver", choices=("fast", "paper", "guided"), default="fast")
+    parser.add_argument("--loss", type=float, default=0.0)
+    parser.add_argument("--suboptimality", type=float, default=0.0, help="in base units, where weights are near 1")
     parser.add_argument("--disguise", choices=DISGUISES, help="put every model in this one")
     parser.add_argument("--kind", choices=KINDS, help="skip the seeds with another kind of cost")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
@@ -44,7 +47,8 @@ def trials_of(seed: int, arguments: argparse.Namespace) -> list[Trial]:
     compiled = arguments.compile_every > 0 and seed % arguments.compile_every == 0
     time_limit = None if arguments.no_proof else arguments.time_limit
     precisions = [arguments.precision] if arguments.precision else ["double", "float"]
-    return [Trial(seed, precision, arguments.disguise, compiled, time_limit) for precision in precisions]
+    solver = (arguments.solver, arguments.loss, arguments.suboptimality)
+    return [Trial(seed, precision, arguments.disguise, compiled, time_limit, *solver) for precision in precisions]
 
 
 def show(trial: Trial) -> Outcome:

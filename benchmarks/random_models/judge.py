@@ -45,8 +45,13 @@ def enumerate_at(hybrid: Hybrid, thetas: Floats) -> Reference:
 
 
 class Judge:
-    def __init__(self, reference: Reference, disguise: Disguise, precision: str) -> None:
+    """An answer may cost (1 + `loss`) times the optimum plus `suboptimality`, and the precision's allowance."""
+
+    def __init__(
+        self, reference: Reference, disguise: Disguise, precision: str, *, loss: float = 0.0, suboptimality: float = 0.0
+    ) -> None:
         base = reference.hybrid
+        self._loss, self._suboptimality = loss, suboptimality
         self._reference, self._share = reference, SHARE[precision]
         self._hybrid = replace(base, rules=base.rules + disguise.idle_rules)
         self._blur = blur_of(base, disguise, precision)
@@ -71,8 +76,9 @@ class Judge:
         if seen.excess > 1:
             return Fault("broken row", f"{plan} passes a limit by {seen.excess:.3g} allowances")
         # The allowance is a share of the optimum's cost, not of the plan's.
-        if rival := self._rival(theta, optima, (seen.least_cost - self._share * self._floor) / (1 + self._share)):
-            times = (seen.least_cost - rival.cost) / self._allowance(rival.cost)
+        below = (seen.least_cost - self._share * self._floor - self._suboptimality) / (1 + self._share + self._loss)
+        if rival := self._rival(theta, optima, below):
+            times = (seen.least_cost - self._promised(rival.cost)) / self._allowance(rival.cost)
             return Fault("costly plan", f"{plan} loses {times:.3g} allowances to {self._describe(rival)}")
         if not optima or seen.cost < optima[0].cost - self._allowance(optima[0].cost):
             self._require_reach(theta, seen.cost)
@@ -82,6 +88,9 @@ class Judge:
 
     def _allowance(self, cost: float) -> float:
         return self._share * (self._floor + cost)
+
+    def _promised(self, cost: float) -> float:
+        return (1 + self._loss) * cost + self._suboptimality
 
     def _has_room(self, theta: Floats, mode: Mode) -> bool:
         """At the edge of a mode's feasibility, a controller may find its plans or not."""
@@ -117,7 +126,7 @@ class Judge:
         shifts = np.diag(self._blur.rounding[0, hybrid.theta])
         shifted = filter(None, (best.mode.solve(theta + shift) for shift in shifts))
         noise = sum(abs(optimum.cost - best.cost) for optimum in shifted)
-        near = best.cost + _CLEAR_MARGIN * self._allowance(best.cost) + noise
+        near = self._promised(best.cost) + _CLEAR_MARGIN * self._allowance(best.cost) + noise
         start = np.array([move - radius, move + radius])
         alike = (mode.solve(theta, start=start) or self._eased(theta, mode, start) for mode in self._reference.modes)
         return not any(optimum and optimum.cost <= near for optimum in alike)

@@ -4,7 +4,7 @@ import os
 import shlex
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from unittest.mock import patch
 
@@ -13,15 +13,19 @@ import numpy as np
 from benchmarks.random_models.convex import Undecided
 from benchmarks.random_models.disguises import Disguise, disguise_name, draw_disguise, with_idle_rules
 from benchmarks.random_models.drawing import draw_hybrid
+from benchmarks.random_models.edges import beside_changes
 from benchmarks.random_models.hybrid import Floats, Hybrid
 from benchmarks.random_models.judge import Fault, Judge, Reference, enumerate_at
 from benchmarks.random_models.writing import write_model
 from mpc_cert import Certificate, Condensed, certify_problem
 from mpc_cert.certify import prepare
+from mpc_cert.certify.run import runnable
 from mpc_cert.codegen import Controller, Solutions, generate
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.native import host_compiler
-from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.guided.parts import has_guide
+from mpc_cert.solver.guided.solver import leaves_at
 from mpc_cert.solver.host import HostSolver, Runs
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.status import Status
@@ -29,19 +33,26 @@ from mpc_cert.solver.status import Status
 JUDGED_THETAS = 32
 _COUNTED_THETAS, _BISECTED_PAIRS, _BISECTIONS = 1000, 16, 50
 _UNPROVED_CAP = 100_000
+_MODE_CHANGES, _LEAF_CHANGES = 6, 2
 
 Solve = Callable[[Floats], Runs | Solutions]
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Without a `time_limit` nothing is proved. If not `compiled`, the solver's source runs on the host's tables."""
+    """Without a `time_limit` nothing is proved. If not `compiled`, the solver's source runs on the host's tables.
+
+    `suboptimality` is in base units.
+    """
 
     seed: int
     precision: str
     disguise: str | None = None
     compiled: bool = True
     time_limit: float | None = 2.0
+    solver: str = "fast"
+    loss: float = 0.0
+    suboptimality: float = 0.0
 
     @property
     def disguise_name(self) -> str:
@@ -73,14 +84,24 @@ def case_of(trial: Trial) -> tuple[Reference, Disguise]:
 
 def run_trial(trial: Trial) -> Outcome:
     outcome, (reference, disguise) = Outcome(trial), case_of(trial)
+    options = SolverOptions(
+        solver=trial.solver,
+        precision=trial.precision,
+        loss=trial.loss,
+        suboptimality=trial.suboptimality * disguise.cost_unit,
+    )
     try:
         condensed = write_model(reference.hybrid, disguise).condense()
-        certificate = _certificate(condensed, outcome)
-        source = certificate or prepare(condensed.problem, SolverOptions(precision=trial.precision))
-        solve = _solver(source, compiled=trial.compiled)
+        certificate = _certificate(condensed, options, outcome)
+        if outcome.unproved and trial.solver == "guided":  # It cannot run without its guide.
+            return outcome
+        data = certificate.data if certificate else runnable(prepare(condensed.problem, options))
+        solve = _solver(certificate or data, compiled=trial.compiled)
     except InputError as error:
         outcome.refusal = str(error)
         return outcome
+    if has_guide(data):
+        reference = _with_edges(reference, disguise.base(_edges(data, trial.seed), reference.hybrid.theta))
     _judge_answers(solve, condensed, reference, disguise, outcome)
     if certificate:
         _check_counts(solve, certificate, outcome)
@@ -101,12 +122,32 @@ def _reference(seed: int, disguise: str) -> Reference:
     return enumerate_at(hybrid, in_float.base(shown, hybrid.theta))
 
 
-def _certificate(condensed: Condensed, outcome: Outcome) -> Certificate | None:
+def _edges(data: SolverData, seed: int) -> Floats:
+    """Where the binaries or the verdict change, and where the guide's leaves meet. A list is most easily short there."""
+    parameters, solver, rng = data.problem.parameters, HostSolver(data), np.random.default_rng([seed, 5])
+
+    def modes_at(thetas: Floats) -> Floats:
+        runs = solver.solve(thetas)
+        return np.column_stack([runs.status, runs.x[:, list(data.problem.binary)]])
+
+    box = np.array([parameters.lower, parameters.upper])
+    modes = beside_changes(modes_at, box, _MODE_CHANGES, rng)
+    leaves = beside_changes(lambda thetas: 1.0 * leaves_at(data, thetas)[:, None], box, _LEAF_CHANGES, rng)
+    thetas = as_seen(data, np.vstack([modes, leaves]))
+    return np.asarray(thetas[parameters.contains(thetas)])
+
+
+def _with_edges(reference: Reference, thetas: Floats) -> Reference:
+    optima = reference.optima + enumerate_at(reference.hybrid, thetas).optima
+    return replace(reference, thetas=np.vstack([reference.thetas, thetas]), optima=optima)
+
+
+def _certificate(condensed: Condensed, options: SolverOptions, outcome: Outcome) -> Certificate | None:
     trial = outcome.trial
     if trial.time_limit is None:
         return None
     try:
-        found = certify_problem(condensed.problem, precision=trial.precision, time_limit=trial.time_limit, workers=1)
+        found = certify_problem(condensed.problem, time_limit=trial.time_limit, workers=1, **asdict(options))
     except ProofError as error:
         outcome.unproved = str(error)
         return None
@@ -127,7 +168,9 @@ def _solver(source: Certificate | SolverData, *, compiled: bool) -> Solve:
 def _judge_answers(
     solve: Solve, condensed: Condensed, reference: Reference, disguise: Disguise, outcome: Outcome
 ) -> None:
-    hybrid, judge = reference.hybrid, Judge(reference, disguise, outcome.trial.precision)
+    hybrid, trial = reference.hybrid, outcome.trial
+    loss = trial.loss if trial.solver == "guided" else 0.0
+    judge = Judge(reference, disguise, trial.precision, loss=loss, suboptimality=trial.suboptimality)
     thetas = disguise.shown(reference.thetas, hybrid.theta)
     answers = solve(thetas)
     for index, theta in enumerate(thetas):
