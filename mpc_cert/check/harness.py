@@ -15,11 +15,14 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import Certificate
 from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.check import points as sources
+from mpc_cert.check.guide_points import around_mode_changes, around_planes
+from mpc_cert.check.guided_checker import GuidedChecker
 from mpc_cert.check.host_checker import Batch, HostChecker
 from mpc_cert.check.replaying import Replayer
 from mpc_cert.check.result import CheckResult
 from mpc_cert.codegen import Controller, Generated, open_generated
 from mpc_cert.errors import InputError
+from mpc_cert.solver.guided.parts import has_guide
 from mpc_cert.solver.outdated import REMEDY
 
 if TYPE_CHECKING:
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 _DEFAULT_FLOPS = 1e9
 _DEFAULT_RANGE = (5_000, 50_000)
 _SHARES = {"random": 0.15, "grid": 0.05, "corners": 0.05, "climbing": 0.1}
+_PLANES_SHARE, _MODES_SHARE = 0.25, 0.15  # of the points, with a guide
 _REPLAYED_PER_COMPARED = 10
 _STARTS = 64  # kept from each batch for the climbers
 _OUTDATED = (
@@ -66,7 +70,9 @@ def check(
         return CheckResult(name=generated.name, failures=[mismatch], fingerprint=certificate.fingerprint)
 
     points = points or int(np.clip(_DEFAULT_FLOPS / max(certificate.bound("flops"), 1), *_DEFAULT_RANGE))
-    checker = HostChecker(controller, certificate)
+    # The host has today's solver, which cannot be relied on to follow an older guide.
+    is_guided = has_guide(certificate.data) and not certificate.outdated
+    checker = GuidedChecker(controller, certificate, points) if is_guided else HostChecker(controller, certificate)
     replayer = Replayer(replay, controller, checker.accuracy, certificate.data.options, seed) if replay else None
     attack = _Attack(checker, replayer, certificate, points, np.random.default_rng(seed), progress or (lambda _: None))
     failures = [*_faults_of_build(controller, certificate), *attack.replay_witnesses()]
@@ -75,7 +81,7 @@ def check(
     return CheckResult(
         name=generated.name,
         failures=failures + checker.failures() + (replayer.findings.messages() if replayer else []),
-        warnings=[_OUTDATED] * certificate.outdated,
+        warnings=[_OUTDATED] * certificate.outdated + checker.warnings(),
         fingerprint=certificate.fingerprint,
         bound=certificate.bound(),
         points_by_kind=dict(attack.tried),
@@ -89,6 +95,7 @@ def check(
         compared=checker.compared,
         confirmed=checker.confirmed,
         undecided=checker.undecided,
+        tried_on_all_lists=checker.tried_on_all_lists if isinstance(checker, GuidedChecker) else None,
         replayed=replayer.replayed if replayer else None,
         seconds=time.perf_counter() - started,
     )
@@ -112,6 +119,7 @@ class _Attack:
         self.worst_found = self.equal = 0
         self._certificate, self._points, self._rng, self._progress = certificate, points, rng, progress
         self._share_compared = 1e-3 + 0.4 / math.sqrt(points)  # the independent solver is a thousand times slower
+        self._is_guided = isinstance(checker, GuidedChecker)
         self._starts: list[tuple[Floats, Ints, Ints]] = []
 
     def replay_witnesses(self) -> list[str]:
@@ -134,6 +142,8 @@ class _Attack:
         self._try(sources.at_random(parameters, budget["random"], rng))
         self._try(sources.on_grid(parameters, budget["grid"], rng))
         self._try(sources.at_corners(certificate, budget["corners"], rng))
+        if self._is_guided:
+            self._try_guide()
         left = self._points - self.tried.total() - budget["climbing"]
         worst, others = sources.choose_regions(certificate, max(left, 0), rng)
         probed = rng.permutation(np.append(worst, others))
@@ -148,6 +158,12 @@ class _Attack:
         self._progress(1.0)
         return len(worst), len(others)
 
+    def _try_guide(self) -> None:
+        data, rng = self._certificate.data, self._rng
+        known = np.vstack([self._certificate.region_thetas(), data.problem.parameters.sample(sources.PIECE // 4, rng)])
+        self._try(around_planes(data, known, math.ceil(_PLANES_SHARE * self._points), rng))
+        self._try(around_mode_changes(data, math.ceil(_MODES_SHARE * self._points), rng))
+
     def _try(self, pieces: sources.Points) -> None:
         for kind, thetas in pieces:
             thetas = sources.within(self._certificate.problem.parameters, thetas)
@@ -155,7 +171,7 @@ class _Attack:
             if self._replayer:
                 self._replayer.offer(thetas, _REPLAYED_PER_COMPARED * self._share_compared)
             size = len(batch.thetas)
-            wanted = min(size, math.ceil(self._share_compared * size))
+            wanted = size if self._is_guided else min(size, math.ceil(self._share_compared * size))
             self.checker.compare(batch, self._rng.choice(size, wanted, replace=False))
             self._keep_starts(batch)
             if kind == "random":

@@ -27,6 +27,11 @@ class Batch:
     counts: Ints
     bounds: Ints
 
+    def with_verdicts(self, chosen: Ints) -> Ints:
+        """The others have failed already."""
+        is_finished = np.isin(self.answers.status[chosen], (Status.OPTIMAL, Status.INFEASIBLE))
+        return np.asarray(chosen[is_finished & np.isfinite(self.answers.x[chosen]).all(axis=1)])
+
 
 class Findings:
     """How often each fault was met, with one example of it."""
@@ -85,10 +90,8 @@ class HostChecker:
     def compare(self, batch: Batch, chosen: Ints) -> None:
         """Have the independent solver try to beat some of a batch's answers."""
         problem = self._certificate.problem
-        for k in chosen.tolist():
+        for k in batch.with_verdicts(chosen).tolist():
             theta, status, x = batch.thetas[k], batch.answers.status[k], batch.answers.x[k]
-            if status not in (Status.OPTIMAL, Status.INFEASIBLE) or not np.isfinite(x).all():
-                continue
             opinion = self._oracle.judge(theta, x if status == Status.OPTIMAL else None)
             self.compared += 1
             self.confirmed += opinion.agrees
@@ -109,6 +112,9 @@ class HostChecker:
                 "or shorten the horizon"
             )
         return failures
+
+    def warnings(self) -> list[str]:
+        return []
 
     def _hold_to_bounds(self, thetas: Floats, counts: Ints) -> Ints:
         regions = self._certificate.regions_at(thetas)

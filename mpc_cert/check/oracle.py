@@ -36,6 +36,11 @@ class Oracle:
         with np.errstate(all="ignore"):  # a bound that is NaN proves nothing
             return _Search(self._accuracy, self._relaxations, theta, x, self._suboptimality).run()
 
+    def judge_rival(self, theta: Floats, x: Floats | None, rival: Floats, forgiven: float) -> Opinion:
+        """Whether a plan with the binaries of `rival` beats `x` by more than `forgiven`, even at its rows' very edge."""
+        with np.errstate(all="ignore"):
+            return _Search(self._accuracy, self._relaxations, theta, x, forgiven).judge_leaf(rival, spares_edge=False)
+
 
 class _Search:
     """Costs are counted from the answer's, in a unit of which the allowed loss is the accuracy's share."""
@@ -66,7 +71,7 @@ class _Search:
                 relaxed = self._origin if attempt.point is None else self._relaxations.plan(node, attempt.point)
                 stack += _children(node, unfixed, relaxed)
                 continue
-            opinion = self._judge_leaf(node)
+            opinion = self.judge_leaf(node, spares_edge=True)
             if opinion.better is not None:
                 return opinion
             in_doubt |= not opinion.agrees
@@ -87,7 +92,7 @@ class _Search:
                 break
         return best
 
-    def _judge_leaf(self, leaf: Floats) -> Opinion:
+    def judge_leaf(self, leaf: Floats, *, spares_edge: bool) -> Opinion:
         """Whether the answer stands against a leaf that may beat it."""
         relaxations, theta, solved = self._relaxations, self._theta, self._solve(leaf)
         plan = leaf if solved.point is None else relaxations.plan(leaf, solved.point)
@@ -98,7 +103,8 @@ class _Search:
             if solved.bound >= target:
                 return Opinion(agrees=True)
         # Within the allowed violation of where a leaf stops being feasible, a solver may take it or leave it.
-        nearby = [_against(relaxations.nearest(each, plan), _OUT_OF_REACH) for each in relaxations.beside(theta, plan)]
+        around = relaxations.beside(theta, plan) if spares_edge else theta[None, :]
+        nearby = [_against(relaxations.nearest(each, plan), _OUT_OF_REACH) for each in around]
         if any(attempt.bound >= _OUT_OF_REACH for attempt in nearby):
             return Opinion(agrees=True)
         if any(attempt.point is None for attempt in (solved, *nearby)):

@@ -11,14 +11,14 @@ from mpc_cert.certify.kernel.engine import vertices_of
 from mpc_cert.check.outline import Outline
 from mpc_cert.problem.parameters import ParameterSet
 from mpc_cert.solver.constants import ITERATIONS
-from mpc_cert.solver.data import centred, real_type
+from mpc_cert.solver.data import SolverData, centred, real_type
 from mpc_cert.solver.precision import UNIT_ROUNDOFF
 
 Points = Iterator[tuple[str, Floats]]
 
 PIECE = 16_384
 _POINTS_PER_REGION = 120
-_POINTS_PER_SPOT = 6  # on it, either side of it at two distances, and a neighbouring number
+POINTS_PER_SPOT = 6  # on it, either side of it at two distances, and a neighbouring number
 _SPOTS_PER_DRAW = 512
 _LARGEST_OFFSET = 1e-2
 
@@ -84,7 +84,7 @@ def inside_regions(certificate: Certificate, probed: Ints, count: int, rng: np.r
 def around_regions(certificate: Certificate, regions: Ints, count: int, rng: np.random.Generator) -> Points:
     """Each region's Chebyshev centre, and about `count` points in all on and beside their boundaries."""
     slices = certificate.slices
-    spots = max(4, -(-count // (_POINTS_PER_SPOT * len(regions))))
+    spots = max(4, -(-count // (POINTS_PER_SPOT * len(regions))))
     centres: list[Floats] = []
     waiting: defaultdict[str, list[tuple[Floats, Floats]]] = defaultdict(list)
     held = 0
@@ -98,7 +98,7 @@ def around_regions(certificate: Certificate, regions: Ints, count: int, rng: np.
                 lengths = np.linalg.norm(directions, axis=1, keepdims=True).clip(min=1e-300)
                 waiting[kind].append((slices.thetas(region.slice, points), directions / lengths @ slices.axes))
                 held += len(points)
-            if held * _POINTS_PER_SPOT >= PIECE:
+            if held * POINTS_PER_SPOT >= PIECE:
                 yield from _beside(certificate, waiting, rng)
                 waiting, held = defaultdict(list), 0
     yield from _beside(certificate, waiting, rng)
@@ -116,13 +116,17 @@ def _spots(outline: Outline, count: int, rng: np.random.Generator) -> dict[str, 
 def _beside(
     certificate: Certificate, spots: dict[str, list[tuple[Floats, Floats]]], rng: np.random.Generator
 ) -> Points:
-    """Offsets are spread evenly over all scales, from below the precision's rounding upward."""
-    options, parameters = certificate.data.options, certificate.problem.parameters
-    scales, real = np.log([UNIT_ROUNDOFF[options.precision] / 4, _LARGEST_OFFSET]), real_type(options)
     for kind, parts in spots.items():
         thetas, directions = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-        offsets = np.exp(rng.uniform(scales[0], scales[1], (2, len(thetas), 1))) * directions
-        rounded = thetas.astype(real)
-        units = rng.integers(-2, 3, thetas.shape) * ~np.isin(np.arange(parameters.size), parameters.binary)
-        neighbours = (rounded + units.astype(real) * np.spacing(rounded)).astype(np.float64)
-        yield kind, np.concatenate([thetas, *(thetas + offsets), *(thetas - offsets), neighbours])
+        yield kind, beside(certificate.data, thetas, directions, rng)
+
+
+def beside(data: SolverData, thetas: Floats, directions: Floats, rng: np.random.Generator) -> Floats:
+    """Offsets are spread evenly over all scales, from below the precision's rounding upward."""
+    options, parameters = data.options, data.problem.parameters
+    scales, real = np.log([UNIT_ROUNDOFF[options.precision] / 4, _LARGEST_OFFSET]), real_type(options)
+    offsets = np.exp(rng.uniform(scales[0], scales[1], (2, len(thetas), 1))) * directions
+    rounded = thetas.astype(real)
+    units = rng.integers(-2, 3, thetas.shape) * ~np.isin(np.arange(parameters.size), parameters.binary)
+    neighbours = (rounded + units.astype(real) * np.spacing(rounded)).astype(np.float64)
+    return np.concatenate([thetas, *(thetas + offsets), *(thetas - offsets), neighbours])

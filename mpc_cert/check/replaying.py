@@ -44,9 +44,9 @@ class Replayer:
         answers = self._controller.solve_many(thetas)
         solved = (answers.status == Status.OPTIMAL) & np.isfinite(answers.x).all(axis=1)
         self.replayed += int(solved.sum())
-        accuracy, gap = self._accuracy, self._options.suboptimality
+        accuracy, gap, loss = self._accuracy, self._options.suboptimality, self._options.loss
         for breach in (
-            *self._replay.of_plans(accuracy, thetas[solved], answers.x[solved], self._rng, suboptimality=gap),
+            *self._replay.of_plans(accuracy, thetas[solved], answers.x[solved], self._rng, suboptimality=gap, loss=loss),
             *self._replay.of_refusals(accuracy, thetas[answers.status == Status.INFEASIBLE], self._rng),
         ):
             self.findings.note(breach.fault, breach.theta, f" ({breach.detail})", times=breach.times)

@@ -24,6 +24,7 @@ class CheckResult:
     compared: int = 0  # answers that went to the independent solver
     confirmed: int = 0
     undecided: int = 0  # neither confirmed nor beaten
+    tried_on_all_lists: int | None = None  # answers held against every sequence of the guide; None without a guide
     replayed: int | None = None  # plans that were replayed through the model; None without a model
     seconds: float = 0.0
 
@@ -40,6 +41,13 @@ class CheckResult:
         if self.replayed is None:
             return "no plans replayed, since no model was given"
         return f"{self.replayed:,} plans replayed through the dynamics, logic and cost as written"
+
+    @property
+    def answers_text(self) -> str:
+        outcomes = f"{self.confirmed:,} confirmed, {self.undecided:,} undecided"
+        if self.tried_on_all_lists is None:
+            return f"{self.compared:,} put to an independent solver: {outcomes}"
+        return f"{self.compared:,} put to an unguided search: {outcomes}; {self.tried_on_all_lists:,} to all the lists"
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -58,8 +66,7 @@ class CheckResult:
             f"{self.name}: {verdict} at {self.points:,} points in {self.seconds:.1f} s",
             f"iterations bound {self.bound}, most found {self.worst_found}, most at random {self.worst_sampled}",
             f"regions    {regions}",
-            f"answers    {self.compared:,} put to an independent solver: {self.confirmed:,} confirmed, "
-            f"{self.undecided:,} undecided",
+            f"answers    {self.answers_text}",
             f"model      {self.replay_text}",
         ]
         return "\n  ".join([*lines, *self.warnings, *self.failures])

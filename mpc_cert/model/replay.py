@@ -44,7 +44,7 @@ class Replay:
         return snapped
 
     def of_plans(
-        self, accuracy: Accuracy, thetas: Floats, x: Floats, rng: np.random.Generator, *, suboptimality: float = 0.0
+        self, accuracy: Accuracy, thetas: Floats, x: Floats, rng: np.random.Generator, *, suboptimality: float = 0.0, loss: float = 0.0
     ) -> list[Breach]:
         """What the plans `x`, said to be optimal at admissible `thetas`, break."""
         if not len(x):
@@ -55,7 +55,7 @@ class Replay:
             allowed = accuracy.allowed_loss(thetas, x) + suboptimality
             found += plans.check_cost(allowed, self._origin)
             if not self.problem.notes:  # An inexact regularisation gives cost away, and says so.
-                found += plans.check_rivals(plans.cost.low - allowed, "is cheaper", self._origin, rng)
+                found += plans.check_rivals((plans.cost.low - allowed) / (1 + loss), "is cheaper", self._origin, rng)
         return found
 
     def of_refusals(self, accuracy: Accuracy, thetas: Floats, rng: np.random.Generator) -> list[Breach]:
