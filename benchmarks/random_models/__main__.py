@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from benchmarks.random_models.disguises import DISGUISES
 from benchmarks.random_models.drawing import KINDS, draw_hybrid
+from benchmarks.random_models.staged import Staged
 from benchmarks.random_models.table import summary
 from benchmarks.random_models.trial import Outcome, Trial, case_of, run_trial
 from benchmarks.random_models.workers import run_all
@@ -27,6 +28,11 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--solver", choices=("fast", "paper", "guided"), default="fast")
     parser.add_argument("--loss", type=float, default=0.0)
     parser.add_argument("--suboptimality", type=float, default=0.0, help="in base units, where weights are near 1")
+    parser.add_argument(
+        "--staged",
+        action="store_true",
+        help="draw models with previous values, schedules, terminal sets and the like, and have the harness judge them",
+    )
     parser.add_argument("--disguise", choices=DISGUISES, help="put every model in this one")
     parser.add_argument("--kind", choices=KINDS, help="skip the seeds with another kind of cost")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
@@ -40,21 +46,27 @@ def parse_arguments() -> argparse.Namespace:
         help="run every Nth seed as generated C, and the others with the same source built once; 0 for none",
     )
     parser.add_argument("--show", type=int, metavar="SEED", help="print this seed's model and each of its failures")
-    return parser.parse_args()
+    arguments = parser.parse_args()
+    if arguments.staged and (arguments.no_proof or arguments.disguise or arguments.kind):
+        parser.error("--staged takes none of --no-proof, --disguise and --kind")
+    return arguments
 
 
 def trials_of(seed: int, arguments: argparse.Namespace) -> list[Trial]:
-    compiled = arguments.compile_every > 0 and seed % arguments.compile_every == 0
+    compiled = arguments.staged or (arguments.compile_every > 0 and seed % arguments.compile_every == 0)
     time_limit = None if arguments.no_proof else arguments.time_limit
     precisions = [arguments.precision] if arguments.precision else ["double", "float"]
-    solver = (arguments.solver, arguments.loss, arguments.suboptimality)
+    solver = (arguments.solver, arguments.loss, arguments.suboptimality, arguments.staged)
     return [Trial(seed, precision, arguments.disguise, compiled, time_limit, *solver) for precision in precisions]
 
 
 def show(trial: Trial) -> Outcome:
-    reference, disguise = case_of(trial)
-    print(replace(reference.hybrid, rules=reference.hybrid.rules + disguise.idle_rules))
-    print(f"{trial.precision}, disguise {disguise}")
+    if trial.staged:
+        print(f"{trial.precision}, {', '.join(Staged(trial.seed).features)}")
+    else:
+        reference, disguise = case_of(trial)
+        print(replace(reference.hybrid, rules=reference.hybrid.rules + disguise.idle_rules))
+        print(f"{trial.precision}, disguise {disguise}")
     outcome = run_trial(trial)
     lines = [f"{fault.kind} at {fault.detail}" for fault in outcome.wrong]
     lines += [*outcome.over_bound[:10], *outcome.undecided, *filter(None, (outcome.refusal, outcome.unproved))]

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 from benchmarks.random_models.disguises import DISGUISES
 from benchmarks.random_models.drawing import KINDS, draw_hybrid
-from benchmarks.random_models.trial import Outcome
+from benchmarks.random_models.staged import EXTRAS, SWITCHING, Staged
+from benchmarks.random_models.trial import Outcome, Trial
 
 _COLUMNS: dict[str, Callable[[Outcome], object]] = {
     "models": lambda outcome: True,
@@ -20,9 +21,9 @@ _SEEDS_SHOWN = 8
 
 
 def summary(precision: str, outcomes: Sequence[Outcome]) -> str:
-    kinds = [draw_hybrid(outcome.trial.seed).kind for outcome in outcomes]
-    groups = {f"disguise: {name}": [o for o in outcomes if o.trial.disguise_name == name] for name in DISGUISES}
-    groups |= {f"cost: {name}": [o for o, k in zip(outcomes, kinds, strict=True) if k == name] for name in KINDS}
+    titles = [*(f"disguise: {name}" for name in DISGUISES), *(f"cost: {name}" for name in KINDS), *SWITCHING, *EXTRAS]
+    traits = [_traits(outcome.trial) for outcome in outcomes]
+    groups = {title: [o for o, own in zip(outcomes, traits, strict=True) if title in own] for title in titles}
     lines = [f"{precision:<24}" + "".join(f"{title:>12}" for title in _COLUMNS)]
     for name, group in (groups | {"total": outcomes}).items():
         if group:
@@ -42,6 +43,12 @@ def summary(precision: str, outcomes: Sequence[Outcome]) -> str:
     for cause, found in sorted(seeds.items()):
         lines.append(f"{len(found):>5} {cause} (seeds {' '.join(map(str, found[:_SEEDS_SHOWN]))})")
     return "\n".join(lines)
+
+
+def _traits(trial: Trial) -> list[str]:
+    if trial.staged:
+        return Staged(trial.seed).features
+    return [f"disguise: {trial.disguise_name}", f"cost: {draw_hybrid(trial.seed).kind}"]
 
 
 def _causes(outcome: Outcome) -> set[str]:

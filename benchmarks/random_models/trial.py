@@ -3,7 +3,8 @@
 import os
 import shlex
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from unittest.mock import patch
@@ -13,19 +14,20 @@ import numpy as np
 from benchmarks.random_models.convex import Undecided
 from benchmarks.random_models.disguises import Disguise, disguise_name, draw_disguise, with_idle_rules
 from benchmarks.random_models.drawing import draw_hybrid
-from benchmarks.random_models.edges import beside_changes
 from benchmarks.random_models.hybrid import Floats, Hybrid
 from benchmarks.random_models.judge import Fault, Judge, Reference, enumerate_at
+from benchmarks.random_models.staged import Staged
 from benchmarks.random_models.writing import write_model
 from mpc_cert import Certificate, Condensed, certify_problem
 from mpc_cert.certify import prepare
 from mpc_cert.certify.run import runnable
+from mpc_cert.check import check
+from mpc_cert.check.guide_points import around_mode_changes, around_planes
 from mpc_cert.codegen import Controller, Solutions, generate
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.native import host_compiler
 from mpc_cert.solver.data import SolverData, as_seen
 from mpc_cert.solver.guided.parts import has_guide
-from mpc_cert.solver.guided.solver import leaves_at
 from mpc_cert.solver.host import HostSolver, Runs
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.status import Status
@@ -33,7 +35,7 @@ from mpc_cert.solver.status import Status
 JUDGED_THETAS = 32
 _COUNTED_THETAS, _BISECTED_PAIRS, _BISECTIONS = 1000, 16, 50
 _UNPROVED_CAP = 100_000
-_MODE_CHANGES, _LEAF_CHANGES = 6, 2
+_CHECKED_POINTS = 2000
 
 Solve = Callable[[Floats], Runs | Solutions]
 
@@ -42,7 +44,7 @@ Solve = Callable[[Floats], Runs | Solutions]
 class Trial:
     """Without a `time_limit` nothing is proved. If not `compiled`, the solver's source runs on the host's tables.
 
-    `suboptimality` is in base units.
+    `suboptimality` is in base units. A `staged` model has no disguise, and is judged by the harness.
     """
 
     seed: int
@@ -53,6 +55,11 @@ class Trial:
     solver: str = "fast"
     loss: float = 0.0
     suboptimality: float = 0.0
+    staged: bool = False
+
+    def options(self, cost_unit: float = 1.0) -> SolverOptions:
+        suboptimality = self.suboptimality * cost_unit
+        return SolverOptions(solver=self.solver, precision=self.precision, loss=self.loss, suboptimality=suboptimality)
 
     @property
     def disguise_name(self) -> str:
@@ -83,13 +90,29 @@ def case_of(trial: Trial) -> tuple[Reference, Disguise]:
 
 
 def run_trial(trial: Trial) -> Outcome:
+    return _run_staged(trial) if trial.staged else _run_hybrid(trial)
+
+
+def _run_staged(trial: Trial) -> Outcome:
+    """At these horizons the harness's unguided search finishes, and its replay holds each plan against the model."""
+    outcome, model = Outcome(trial), Staged(trial.seed).model
+    try:
+        certificate = _certificate(model.condense(), trial.options(), outcome)
+    except InputError as error:
+        return replace(outcome, refusal=str(error))
+    if certificate:
+        with _scratch_folder() as folder:
+            generate(certificate, folder)
+            result = check(folder, points=_CHECKED_POINTS, seed=trial.seed, replay=model.replay())
+        outcome.judged, outcome.counted = result.compared - result.undecided, result.points
+        outcome.undecided = ["the harness left it open"] * result.undecided
+        outcome.wrong = [Fault(*failure.partition(" at ")[::2]) for failure in result.failures]
+    return outcome
+
+
+def _run_hybrid(trial: Trial) -> Outcome:
     outcome, (reference, disguise) = Outcome(trial), case_of(trial)
-    options = SolverOptions(
-        solver=trial.solver,
-        precision=trial.precision,
-        loss=trial.loss,
-        suboptimality=trial.suboptimality * disguise.cost_unit,
-    )
+    options = trial.options(disguise.cost_unit)
     try:
         condensed = write_model(reference.hybrid, disguise).condense()
         certificate = _certificate(condensed, options, outcome)
@@ -123,17 +146,12 @@ def _reference(seed: int, disguise: str) -> Reference:
 
 
 def _edges(data: SolverData, seed: int) -> Floats:
-    """Where the binaries or the verdict change, and where the guide's leaves meet. A list is most easily short there."""
-    parameters, solver, rng = data.problem.parameters, HostSolver(data), np.random.default_rng([seed, 5])
-
-    def modes_at(thetas: Floats) -> Floats:
-        runs = solver.solve(thetas)
-        return np.column_stack([runs.status, runs.x[:, list(data.problem.binary)]])
-
-    box = np.array([parameters.lower, parameters.upper])
-    modes = beside_changes(modes_at, box, _MODE_CHANGES, rng)
-    leaves = beside_changes(lambda thetas: 1.0 * leaves_at(data, thetas)[:, None], box, _LEAF_CHANGES, rng)
-    thetas = as_seen(data, np.vstack([modes, leaves]))
+    """Some points where the guide's leaves meet, and some where the binaries or the verdict change."""
+    parameters, rng = data.problem.parameters, np.random.default_rng([seed, 5])
+    planes = around_planes(data, parameters.sample(_COUNTED_THETAS, rng), JUDGED_THETAS, rng)
+    pieces = (*planes, *around_mode_changes(data, JUDGED_THETAS, rng))
+    chosen = [rng.permutation(thetas)[: JUDGED_THETAS // 2] for _, thetas in pieces]
+    thetas = as_seen(data, np.vstack([np.zeros((0, parameters.size)), *chosen]))
     return np.asarray(thetas[parameters.contains(thetas)])
 
 
@@ -159,10 +177,16 @@ def _solver(source: Certificate | SolverData, *, compiled: bool) -> Solve:
     is_proved = isinstance(source, Certificate)
     if not compiled:
         return HostSolver(source.data if is_proved else source, max_iterations=_UNPROVED_CAP).solve
+    with _scratch_folder() as folder:
+        return Controller(generate(source, folder, cap=None if is_proved else _UNPROVED_CAP)).solve_many
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[str]:
     # Optimising takes most of the compiler's time and changes no rounding. The last -O on the line counts.
     unoptimised = shlex.join(["sh", "-c", 'exec "$@" -O0', "sh", *host_compiler()])
     with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, CC=unoptimised):
-        return Controller(generate(source, folder, cap=None if is_proved else _UNPROVED_CAP)).solve_many
+        yield folder
 
 
 def _judge_answers(

@@ -11,6 +11,7 @@ from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.certify import Certificate
 from mpc_cert.check.host_checker import Batch, HostChecker
 from mpc_cert.codegen import Controller
+from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.solver import with_only
 from mpc_cert.solver.host import HostSolver
@@ -78,10 +79,12 @@ class GuidedChecker(HostChecker):
 
     def _contest(self, rival: _Rival, batch: Batch, chosen: Ints) -> tuple[Bools, Bools]:
         """For each point that the rival tries, whether it bears the answer out, and whether it beats it."""
-        accuracy, (status, plans) = self.accuracy, rival.solve(batch.thetas[chosen])
+        accuracy, parameters = self.accuracy, self._certificate.problem.parameters
+        # Rounded to float, a point on the set's limit may lie past it, where a solver in double gives no verdict.
+        status, plans = rival.solve(batch.thetas[chosen].clip(parameters.lower, parameters.upper))
         tried = chosen[: len(plans)]
         thetas, x, has_plan = batch.thetas[tried], batch.answers.x[tried], batch.answers.status[tried] == Status.OPTIMAL
-        forgiven = self._forgiven(thetas, x)
+        forgiven = forgiven_loss(self._certificate.data, thetas, x)
         is_cheaper = accuracy.loss(thetas, x, plans) > forgiven + accuracy.allowed_loss(thetas, x)
         is_finished = np.isin(status, (Status.OPTIMAL, Status.INFEASIBLE))
         # A search that was cut short may have a plan all the same.
@@ -96,21 +99,23 @@ class GuidedChecker(HostChecker):
                 self._report(rival, thetas[k], answer, opinion.better)
         return is_confirmed, is_refuted
 
-    def _forgiven(self, thetas: Floats, x: Floats) -> Floats:
-        """By how much the optimum may undercut a plan that keeps the promise."""
-        options = self._certificate.data.options
-        return (options.loss * self._full_cost(thetas, x) + options.suboptimality) / (1 + options.loss)
-
-    def _full_cost(self, thetas: Floats, x: Floats) -> Floats:
-        assert self._certificate.problem.steps is not None
-        return self._certificate.problem.steps.model_cost(thetas, x)
-
     def _report(self, rival: _Rival, theta: Floats, answer: Floats | None, better: Floats) -> None:
-        least = self._full_cost(theta[None, :], better[None, :])[0]
+        data = self._certificate.data
+        least = _full_cost(data, theta[None, :], better[None, :])[0]
         if answer is None:
             self.findings.note(f"{rival.name} has a plan where the code has none", theta, f" (it costs {least:.9g})")
             return
-        options, cost = self._certificate.data.options, self._full_cost(theta[None, :], answer[None, :])[0]
-        promised = (1 + options.loss) * least + options.suboptimality
+        cost = _full_cost(data, theta[None, :], answer[None, :])[0]
+        promised = (1 + data.options.loss) * least + data.options.suboptimality
         detail = f" (it costs {least:.9g}, which allows {promised:.9g}, and the code's costs {cost:.9g})"
         self.findings.note(f"{rival.name} has a plan that beats the promised cost", theta, detail)
+
+
+def forgiven_loss(data: SolverData, thetas: Floats, x: Floats) -> Floats:
+    """By how much the optimum may undercut a plan that keeps the promise."""
+    return (data.options.loss * _full_cost(data, thetas, x) + data.options.suboptimality) / (1 + data.options.loss)
+
+
+def _full_cost(data: SolverData, thetas: Floats, x: Floats) -> Floats:
+    assert data.problem.steps is not None
+    return data.problem.steps.model_cost(thetas, x)

@@ -46,7 +46,9 @@ class Replayer:
         self.replayed += int(solved.sum())
         accuracy, gap, loss = self._accuracy, self._options.suboptimality, self._options.loss
         for breach in (
-            *self._replay.of_plans(accuracy, thetas[solved], answers.x[solved], self._rng, suboptimality=gap, loss=loss),
+            *self._replay.of_plans(
+                accuracy, thetas[solved], answers.x[solved], self._rng, suboptimality=gap, loss=loss
+            ),
             *self._replay.of_refusals(accuracy, thetas[answers.status == Status.INFEASIBLE], self._rng),
         ):
             self.findings.note(breach.fault, breach.theta, f" ({breach.detail})", times=breach.times)

@@ -44,7 +44,14 @@ class Replay:
         return snapped
 
     def of_plans(
-        self, accuracy: Accuracy, thetas: Floats, x: Floats, rng: np.random.Generator, *, suboptimality: float = 0.0, loss: float = 0.0
+        self,
+        accuracy: Accuracy,
+        thetas: Floats,
+        x: Floats,
+        rng: np.random.Generator,
+        *,
+        suboptimality: float = 0.0,
+        loss: float = 0.0,
     ) -> list[Breach]:
         """What the plans `x`, said to be optimal at admissible `thetas`, break."""
         if not len(x):
