@@ -14,57 +14,64 @@ from mpc_cert.codegen import Controller
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.solver import with_only
-from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.host import HostSolver, Runs
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.assembly import assemble
 from mpc_cert.solver.setup.survey import survey_of
 from mpc_cert.solver.status import Status
 
 # Work is counted and not timed, so that a seed gives the same result on any machine.
-_UNGUIDED_FLOPS, _JOINED_FLOPS = 600_000, 300_000  # for each point that is offered
-_ITERATIONS, _MOST_ITERATIONS = 2, 10**9  # the cap of one unguided solve, for each point of the check
-_VERIFIED = 8  # of a rival's plans in one batch
+# A check of the default size gets this much, and a larger one more in proportion.
+_UNGUIDED_FLOPS, _JOINED_FLOPS = 4e9, 2e9
+_CAP, _HIGHEST_CAP = 5000, 10**9  # iterations of one unguided solve
+_VERIFIED = 3  # of a rival's plans in one batch
+_AT_ONCE = 64
 
 
 class _Rival:
     """A solver that earns `flops` for each point that it is offered, and tries points for as long as it has some."""
 
-    def __init__(self, name: str, solver: HostSolver, flops: int) -> None:
-        self.name, self._solver, self._flops, self._saved = name, solver, flops, 0
+    def __init__(self, name: str, solver: HostSolver, flops: float) -> None:
+        self.name, self._solver, self._flops, self._saved = name, solver, flops, 0.0
+        self._dearest = 1
 
     def solve(self, thetas: Floats) -> tuple[Ints, Floats]:
         """The status and x at the first points, of which there is at least one."""
         self._saved += self._flops * len(thetas)
-        runs = []
-        for theta in thetas:
-            runs.append(self._solver.solve(theta[None, :]))
-            self._saved -= int(runs[-1].flops[0])
-            if self._saved <= 0:
-                break
+        runs: list[Runs] = []
+        while len(thetas) and (self._saved > 0 or not runs):
+            count = int(np.clip(self._saved / self._dearest, 1, _AT_ONCE)) if runs else 1
+            runs.append(self._solver.solve(thetas[:count]))
+            self._saved -= int(runs[-1].flops.sum())
+            self._dearest, thetas = max(self._dearest, int(runs[-1].flops.max())), thetas[count:]
         return np.concatenate([run.status for run in runs]), np.vstack([run.x for run in runs])
 
 
 class GuidedChecker(HostChecker):
-    """`points` is the size of the whole check. The tallies of comparisons are those of the unguided search."""
+    """`points` is the size of the check, and `usual` its default. The tallies of comparisons are those of the unguided search."""
 
-    def __init__(self, controller: Controller, certificate: Certificate, points: int) -> None:
+    def __init__(self, controller: Controller, certificate: Certificate, points: int, usual: int) -> None:
         super().__init__(controller, certificate)
         self.tried_on_all_lists = 0
         data, survey = certificate.data, survey_of(certificate.problem)
-        self._cap = min(_ITERATIONS * points, _MOST_ITERATIONS)
+        self._cap = min(max(_CAP * points // usual, _CAP), _HIGHEST_CAP)
         in_double = assemble(survey.reduction, SolverOptions(solver="fast"), survey.accuracy)
-        self._unguided = _Rival("an unguided search", HostSolver(in_double, max_iterations=self._cap), _UNGUIDED_FLOPS)
+        unguided = HostSolver(in_double, max_iterations=self._cap)
+        self._unguided = _Rival("an unguided search", unguided, _UNGUIDED_FLOPS / usual)
         joined = with_only(data, np.unique(parts_of(data).guide.lists))
-        self._joined = _Rival("another leaf's list", HostSolver(joined), _JOINED_FLOPS)
+        self._joined = _Rival("another leaf's list", HostSolver(joined), _JOINED_FLOPS / usual)
 
     def compare(self, batch: Batch, chosen: Ints) -> None:
         """Try as many of the `chosen` as the rivals can afford, in their order."""
-        if len(chosen := batch.with_verdicts(chosen)):
-            is_confirmed, is_refuted = self._contest(self._unguided, batch, chosen)
-            self.compared += len(is_confirmed)
-            self.confirmed += int(is_confirmed.sum())
-            self.undecided += int((~is_confirmed & ~is_refuted).sum())
-            self.tried_on_all_lists += len(self._contest(self._joined, batch, chosen)[0])
+        if not len(chosen := batch.with_verdicts(chosen)):
+            return
+        is_confirmed, is_refuted = self._contest(self._unguided, batch, chosen)
+        decided = np.flatnonzero(is_confirmed | is_refuted)
+        self.compared += len(is_confirmed)
+        self.confirmed += int(is_confirmed.sum())
+        self.undecided += len(is_confirmed) - len(decided)
+        if len(rest := np.delete(chosen, decided)):
+            self.tried_on_all_lists += len(self._contest(self._joined, batch, rest)[0])
 
     def failures(self) -> list[str]:
         """A guide is made for horizons at which no unguided search finishes, so that is no fault."""
@@ -91,7 +98,9 @@ class GuidedChecker(HostChecker):
         proposes = np.where(is_finished, status == Status.OPTIMAL, ~accuracy.breaks_rows(thetas, plans).any(axis=1))
         is_suspect = proposes & (is_cheaper | ~has_plan)
         is_confirmed, is_refuted = is_finished & ~is_suspect, np.zeros(len(tried), dtype=bool)
-        for k in np.flatnonzero(is_suspect)[:_VERIFIED].tolist():
+        # Most suspects only lean on the rival's own tolerance, at the edge of feasibility. Those come last.
+        leaning = (accuracy.violation(thetas, plans) / accuracy.row_spreads.clip(min=1e-150)).max(axis=1, initial=0.0)
+        for k in sorted(np.flatnonzero(is_suspect).tolist(), key=leaning.__getitem__)[:_VERIFIED]:
             answer = x[k] if has_plan[k] else None
             opinion = self._oracle.judge_rival(thetas[k], answer, plans[k], float(forgiven[k]))
             is_confirmed[k], is_refuted[k] = is_finished[k] and opinion.agrees, opinion.better is not None

@@ -69,10 +69,11 @@ def check(
     if mismatch := _mismatched_sizes(controller, certificate):
         return CheckResult(name=generated.name, failures=[mismatch], fingerprint=certificate.fingerprint)
 
-    points = points or int(np.clip(_DEFAULT_FLOPS / max(certificate.bound("flops"), 1), *_DEFAULT_RANGE))
+    usual = int(np.clip(_DEFAULT_FLOPS / max(certificate.bound("flops"), 1), *_DEFAULT_RANGE))
+    points = points or usual
     # The host has today's solver, which cannot be relied on to follow an older guide.
     is_guided = has_guide(certificate.data) and not certificate.outdated
-    checker = GuidedChecker(controller, certificate, points) if is_guided else HostChecker(controller, certificate)
+    checker = GuidedChecker(controller, certificate, points, usual) if is_guided else HostChecker(controller, certificate)
     replayer = Replayer(replay, controller, checker.accuracy, certificate.data.options, seed) if replay else None
     attack = _Attack(checker, replayer, certificate, points, np.random.default_rng(seed), progress or (lambda _: None))
     failures = [*_faults_of_build(controller, certificate), *attack.replay_witnesses()]

@@ -37,7 +37,7 @@ class Oracle:
             return _Search(self._accuracy, self._relaxations, theta, x, self._suboptimality).run()
 
     def judge_rival(self, theta: Floats, x: Floats | None, rival: Floats, forgiven: float) -> Opinion:
-        """Whether a plan with the binaries of `rival` beats `x` by more than `forgiven`, even at its rows' very edge."""
+        """Whether a plan with the binaries of `rival` beats `x` by more than `forgiven`, even at its very edge."""
         with np.errstate(all="ignore"):
             return _Search(self._accuracy, self._relaxations, theta, x, forgiven).judge_leaf(rival, spares_edge=False)
 

@@ -47,7 +47,8 @@ class CheckResult:
         outcomes = f"{self.confirmed:,} confirmed, {self.undecided:,} undecided"
         if self.tried_on_all_lists is None:
             return f"{self.compared:,} put to an independent solver: {outcomes}"
-        return f"{self.compared:,} put to an unguided search: {outcomes}; {self.tried_on_all_lists:,} to all the lists"
+        others = f"; {self.tried_on_all_lists:,} that it left open put to all the guide's sequences"
+        return f"{self.compared:,} put to an unguided search: {outcomes}{others * bool(self.tried_on_all_lists)}"
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
