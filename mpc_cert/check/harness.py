@@ -71,7 +71,7 @@ def check(
 
     usual = int(np.clip(_DEFAULT_FLOPS / max(certificate.bound("flops"), 1), *_DEFAULT_RANGE))
     points = points or usual
-    # The host has today's solver, which cannot be relied on to follow an older guide.
+    # Attacking a guide takes the host's solver, which may not follow an older one.
     is_guided = has_guide(certificate.data) and not certificate.outdated
     checker = GuidedChecker(controller, certificate, points, usual) if is_guided else HostChecker(controller, certificate)
     replayer = Replayer(replay, controller, checker.accuracy, certificate.data.options, seed) if replay else None
