@@ -48,7 +48,7 @@ class _Rival:
 
 
 class GuidedChecker(HostChecker):
-    """`points` is the size of the check, and `usual` its default. The tallies of comparisons are those of the unguided search."""
+    """`points` is the size of the check, and `usual` its default. `compared` counts the unguided search's points."""
 
     def __init__(self, controller: Controller, certificate: Certificate, points: int, usual: int) -> None:
         super().__init__(controller, certificate)
@@ -95,7 +95,9 @@ class GuidedChecker(HostChecker):
         is_cheaper = accuracy.loss(thetas, x, plans) > forgiven + accuracy.allowed_loss(thetas, x)
         is_finished = np.isin(status, (Status.OPTIMAL, Status.INFEASIBLE))
         # A search that was cut short may have a plan all the same.
-        proposes = np.where(is_finished, status == Status.OPTIMAL, ~accuracy.breaks_rows(thetas, plans).any(axis=1))
+        is_whole = np.isin(plans[:, list(accuracy.problem.binary)], (0.0, 1.0)).all(axis=1)
+        is_plan = is_whole & ~accuracy.breaks_rows(thetas, plans).any(axis=1)
+        proposes = np.where(is_finished, status == Status.OPTIMAL, is_plan)
         is_suspect = proposes & (is_cheaper | ~has_plan)
         is_confirmed, is_refuted = is_finished & ~is_suspect, np.zeros(len(tried), dtype=bool)
         # Most suspects only lean on the rival's own tolerance, at the edge of feasibility. Those come last.
@@ -103,21 +105,24 @@ class GuidedChecker(HostChecker):
         for k in sorted(np.flatnonzero(is_suspect).tolist(), key=leaning.__getitem__)[:_VERIFIED]:
             answer = x[k] if has_plan[k] else None
             opinion = self._oracle.judge_rival(thetas[k], answer, plans[k], float(forgiven[k]))
-            is_confirmed[k], is_refuted[k] = is_finished[k] and opinion.agrees, opinion.better is not None
-            if opinion.better is not None:
-                self._report(rival, thetas[k], answer, opinion.better)
+            is_confirmed[k] = is_finished[k] and opinion.agrees
+            is_refuted[k] = opinion.better is not None and self._refutes(rival, thetas[k], answer, opinion.better)
         return is_confirmed, is_refuted
 
-    def _report(self, rival: _Rival, theta: Floats, answer: Floats | None, better: Floats) -> None:
+    def _refutes(self, rival: _Rival, theta: Floats, answer: Floats | None, better: Floats) -> bool:
+        """Report a verified plan, unless it wins only by the curvature that was added to the model's cost."""
         data = self._certificate.data
         least = _full_cost(data, theta[None, :], better[None, :])[0]
         if answer is None:
             self.findings.note(f"{rival.name} has a plan where the code has none", theta, f" (it costs {least:.9g})")
-            return
+            return True
         cost = _full_cost(data, theta[None, :], answer[None, :])[0]
         promised = (1 + data.options.loss) * least + data.options.suboptimality
+        if cost <= promised:
+            return False
         detail = f" (it costs {least:.9g}, which allows {promised:.9g}, and the code's costs {cost:.9g})"
         self.findings.note(f"{rival.name} has a plan that beats the promised cost", theta, detail)
+        return True
 
 
 def forgiven_loss(data: SolverData, thetas: Floats, x: Floats) -> Floats:

@@ -73,7 +73,9 @@ def check(
     points = points or usual
     # Attacking a guide takes the host's solver, which may not follow an older one.
     is_guided = has_guide(certificate.data) and not certificate.outdated
-    checker = GuidedChecker(controller, certificate, points, usual) if is_guided else HostChecker(controller, certificate)
+    checker = (
+        GuidedChecker(controller, certificate, points, usual) if is_guided else HostChecker(controller, certificate)
+    )
     replayer = Replayer(replay, controller, checker.accuracy, certificate.data.options, seed) if replay else None
     attack = _Attack(checker, replayer, certificate, points, np.random.default_rng(seed), progress or (lambda _: None))
     failures = [*_faults_of_build(controller, certificate), *attack.replay_witnesses()]
