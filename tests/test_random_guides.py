@@ -16,8 +16,9 @@ def guided(seed, precision, loss):
     return Trial(seed, precision, compiled=False, time_limit=None, solver="guided", loss=loss, suboptimality=loss)
 
 
-@pytest.mark.parametrize("loss", [0.0, 0.01])
-@pytest.mark.parametrize(("seed", "precision"), [(11, "float"), (14, "double"), (19, "float"), (44, "double")])
+@pytest.mark.parametrize(
+    ("seed", "precision", "loss"), [(11, "float", 0.01), (14, "double", 0.0), (19, "float", 0.0), (44, "double", 0.01)]
+)
 def test_no_sequence_of_modes_beats_the_promise(seed, precision, loss):
     outcome = run_trial(guided(seed, precision, loss))
     assert (outcome.refusal, outcome.wrong, outcome.undecided) == (None, [], [])

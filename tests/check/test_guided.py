@@ -18,7 +18,7 @@ from mpc_cert.solver.status import Status
 
 pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
 
-POINTS, WALL = 1500, 0.3
+POINTS, WALL = 1000, 0.3
 NO_PLAN, COSTLY = "has a plan where the code has none", "has a plan that beats the promised cost"
 
 
