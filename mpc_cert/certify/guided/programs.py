@@ -11,7 +11,7 @@ from mpc_cert.certify.kernel.engine import Engine
 from mpc_cert.certify.slices import Slices
 from mpc_cert.solver.constants import NEVER_LOCKED
 from mpc_cert.solver.data import SolverData, as_seen
-from mpc_cert.solver.guided.parts import parts_of
+from mpc_cert.solver.guided.parts import as_held, parts_of
 from mpc_cert.solver.guided.solver import list_at
 from mpc_cert.solver.host import HostSolver, Trace
 from mpc_cert.solver.options import SolverOptions
@@ -36,10 +36,10 @@ class Program:
 
 def program_of(data: SolverData, sequence: int, corners: Floats) -> Program:
     """`corners` are thetas whose hull holds each one at which the solver tries this sequence."""
-    parts, geometry, tolerances = parts_of(data), data.geometry, data.tolerances
+    parts, geometry, (widening, tolerances) = parts_of(data), data.geometry, as_held(data)
     minimiser, basis = parts.tails.plans(parts.stages, sequence)
     modes = parts.tails.mode[parts.tails.chain(sequence)]
-    lower, upper = (parts.rows.limits_along(modes) * geometry.unit[:, None]).T
+    lower, upper = (parts.rows.limits_along(modes) * geometry.unit[:, None] + np.outer(widening, [-1, 1])).T
     is_range = upper - lower < _FAR * tolerances.size
     ranges, uppers, lowers = (
         np.flatnonzero(each) for each in (is_range, ~is_range & (upper < np.inf), ~is_range & (lower > -np.inf))

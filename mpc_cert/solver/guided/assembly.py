@@ -157,6 +157,7 @@ def _tolerances(
         distance=distance,
         test_size=np.zeros(0),
         row=(np.maximum(np.minimum(allowed / 4, wanted), rounding) + room) * spread
+        + rows.is_widened * rounding
         + 2 * UNIT_ROUNDOFF[precision] * offset,
         rounding=rounding,
         allowed=allowed,

@@ -1,6 +1,6 @@
 """The states and decisions that a mode admits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,11 +18,12 @@ class Domain:
     """The z in `bounds` with rows (1, z) <= 0. `sources` are the model's rows that these came from.
 
     `slack` is how far the proof of the guide may pass each row. It is far above the proof's own rounding, and far below
-    what an answer may be off by.
+    what an answer may be off by, which is `allowed`.
     """
 
     rows: Floats
     slack: Floats
+    allowed: Floats
     sources: Ints
     bounds: Box
 
@@ -50,26 +51,34 @@ class Domain:
         return self.highest(row) <= IMPLIED * slack
 
     def taking(self, kept: Bools) -> "Domain":
-        return Domain(self.rows[kept], self.slack[kept], self.sources[kept], self.bounds)
+        return Domain(self.rows[kept], self.slack[kept], self.allowed[kept], self.sources[kept], self.bounds)
 
     def joined(self, other: "Domain") -> "Domain":
         rows, slack = np.vstack([self.rows, other.rows]), np.append(self.slack, other.slack)
-        return Domain(rows, slack, np.append(self.sources, other.sources), self.bounds)
+        allowed, sources = np.append(self.allowed, other.allowed), np.append(self.sources, other.sources)
+        return Domain(rows, slack, allowed, sources, self.bounds)
 
     def without_redundant_rows(self) -> "Domain":
-        """Long rows are tried first, so that of two that say the same the shorter stays."""
+        """Long rows are tried first, so that of two that say the same the shorter stays.
+
+        Those that imply a dropped row are allowed only so much as keeps it within its own allowance.
+        """
         kept = self.rows[:, 0] + self.bounds.highest_terms(self.rows[:, 1:]).sum(axis=1) > IMPLIED * self.slack
         if not kept.any():
             return self.taking(kept)
         left = self.taking(kept)
-        polyhedron, kept = left._new_polyhedron(), kept[kept]
+        polyhedron, kept, allowed = left._new_polyhedron(), kept[kept], left.allowed.copy()
         for row in np.argsort(np.count_nonzero(left.rows[:, 1:], axis=1), kind="stable")[::-1].tolist():
             with polyhedron.limiting(row, -np.inf, np.inf):
-                highest = left.rows[row, 0] + polyhedron.maximum(left.rows[row, 1:])
-            if -np.inf < highest <= IMPLIED * left.slack[row]:
+                found = polyhedron.maximize(left.rows[row, 1:])
+            highest = left.rows[row, 0] + found.bound
+            if found.multipliers is not None and highest <= IMPLIED * left.slack[row]:
                 kept[row] = False
                 polyhedron.set_limits(row, -np.inf, np.inf)
-        return left.taking(kept)
+                weights, room = found.multipliers.clip(min=0) * kept, allowed[row] - min(highest, 0)
+                if (passed := weights @ allowed) > room:
+                    allowed[weights > 0] *= room / passed
+        return replace(left, allowed=allowed).taking(kept)
 
     def _new_polyhedron(self) -> Polyhedron:
         limits = Box(np.full(len(self.rows), -np.inf), _ROUNDING * self.slack - self.rows[:, 0])

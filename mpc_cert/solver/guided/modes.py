@@ -130,10 +130,11 @@ def _equality(rows: _Forms, first: int) -> _Forms | None:
 def _domain(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, arrivals: Box) -> Domain:
     rows, unlimited = local.after(layout.rows), np.full(len(decisions), np.inf)
     sizes = np.concatenate([[1.0], columns.size[layout.states], columns.size[decisions]])
-    slack = np.minimum(_SLACK * rows.terms @ sizes, _SLACK_OF_ALLOWED * columns.allowed[layout.sources])
+    allowed = columns.allowed[layout.sources]
+    slack = np.minimum(_SLACK * rows.terms @ sizes, _SLACK_OF_ALLOWED * allowed)
     bounds = Box(np.append(arrivals.lower, -unlimited), np.append(arrivals.upper, unlimited))
     matters = rows.values[:, 1:].any(axis=1) | (rows.values[:, 0] > slack)
-    return Domain(rows.values[matters], slack[matters], layout.sources[matters], bounds)
+    return Domain(rows.values[matters], slack[matters], allowed[matters], layout.sources[matters], bounds)
 
 
 def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, domain: Domain, bounds_cost: bool) -> Mode:

@@ -1,13 +1,14 @@
 """The guided solver's own arrays in `SolverData`, by the types that give them a meaning."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
+from mpc_cert.arrays import Floats
 from mpc_cert.errors import ProofError
-from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.data import SolverData, Tolerances
 from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.rows import SharedRows
 from mpc_cert.solver.guided.stages import Stages
@@ -32,6 +33,13 @@ def arrays_of(*parts: Stages | SharedRows | Tails | Guide) -> dict[str, NDArray[
 
 def part_of(own: Mapping[str, NDArray[Any]], kind: type[_Part]) -> _Part:
     return kind(*(own[f"{kind.__name__}.{field.name}"] for field in fields(kind)))
+
+
+def as_held(data: SolverData) -> tuple[Floats, Tolerances]:
+    """How far beyond its limits the solver holds each row, and what is left of the tolerances from there."""
+    tolerances = data.tolerances
+    widening = part_of(data.own, SharedRows).is_widened * tolerances.rounding
+    return widening, replace(tolerances, row=tolerances.row - widening, rounding=tolerances.rounding - widening)
 
 
 def has_guide(data: SolverData) -> bool:

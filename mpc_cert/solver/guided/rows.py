@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_cert.arrays import Floats, Ints
+from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.solver.guided.layout import Columns
 from mpc_cert.solver.guided.stages import Stages
 
@@ -16,6 +16,9 @@ class SharedRows:
     """By row: its `terms` on its step's entries, and as `stated` on x; the violation that is `allowed`, and the `slack`
     that the proof of the guide takes; the `size` of its terms in optimal plans, and the `offset` of their centres.
 
+    The solver holds a row that `is_widened` beyond its limit by its rounding, so that a conflict among such rows is a
+    real one however they are weighted. A bound on one decision is held right on its limit.
+
     `first` is each step's first row. From its `limit_start` on, a mode has `limits` for each row of its step, lower and
     upper. Those that it lacks are infinite.
     """
@@ -26,6 +29,7 @@ class SharedRows:
     slack: Floats
     size: Floats
     offset: Floats
+    is_widened: Bools
     first: Ints
     limit_start: Ints
     limits: Floats
@@ -46,10 +50,12 @@ class SharedRows:
 def shared_rows(stages: Stages, columns: Columns) -> SharedRows:
     mode_of = np.repeat(np.arange(len(stages.origin)), np.diff(stages.row_start))
     mode_step, linear = stages.step[stages.origin], stages.rows[:, 1:]
+    # An entry may be another variable in another mode, so rows must be parallel in the entries' sizes too.
+    sized = np.hstack([linear, linear * stages.size[mode_of]])
     shared, factor, models, first = np.zeros(len(linear), dtype=np.int64), np.ones(len(linear)), list[int](), [0]
     for step in range(stages.n_steps):
         for row in np.flatnonzero(mode_step[mode_of] == step).tolist():
-            alike = ((k, _ratio(linear[row], linear[models[k]])) for k in range(first[-1], len(models)))
+            alike = ((k, _ratio(sized[row], sized[models[k]])) for k in range(first[-1], len(models)))
             shared[row], factor[row] = next(((k, ratio) for k, ratio in alike if ratio), (len(models), 1.0))
             if shared[row] == len(models):
                 models.append(row)
@@ -70,10 +76,11 @@ def shared_rows(stages: Stages, columns: Columns) -> SharedRows:
     return SharedRows(
         terms=linear[models],
         stated=columns.stated[stages.sources[models]],
-        allowed=-largest(-columns.allowed[stages.sources]),
+        allowed=-largest(-stages.allowed),
         slack=largest(stages.slack),
         size=largest((np.abs(linear) * stages.size[mode_of]).sum(axis=1)),
         offset=largest(np.abs(linear * stages.centre[mode_of]).sum(axis=1)),
+        is_widened=linear[models, : stages.n_states].any(axis=1) | (np.count_nonzero(linear[models], axis=1) > 1),
         first=np.array(first),
         limit_start=limit_start,
         limits=limits,

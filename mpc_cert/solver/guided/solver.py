@@ -12,7 +12,7 @@ from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.guided.assembly import with_guide, without_guide
 from mpc_cert.solver.guided.guide import Guide
-from mpc_cert.solver.guided.parts import arrays_of, part_of, parts_of
+from mpc_cert.solver.guided.parts import arrays_of, as_held, part_of, parts_of
 from mpc_cert.solver.guided.rows import SharedRows
 from mpc_cert.solver.guided.stages import Stages
 from mpc_cert.solver.guided.tables import capacities, require_room, search_tables
@@ -42,7 +42,8 @@ class Guided(Solver):
 
     def shared_tables(self, data: SolverData) -> dict[str, Any]:
         """Every row has two limits. The states are variables too, so none can be pinned to a bound on its own."""
-        return {"n_ranges": len(data.geometry.rows), "bounds_only": False}
+        _, held = as_held(data)
+        return {"n_ranges": len(held.row), "bounds_only": False, "tolerance": held.row, "rounding": held.rounding}
 
     def stated_rows(self, data: SolverData) -> Floats:
         return part_of(data.own, SharedRows).stated

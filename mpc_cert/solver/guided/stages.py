@@ -20,7 +20,8 @@ class Stages:
     By junction: its `step`, and the box from `lower` to `upper` that holds its states.
     By mode: the junctions that it leads from and to, its `dynamics` and `cost`, where its rows start, and for each
         entry its `centre`, its `size` in optimal plans and its `reach` in any.
-    By row: the function in `rows`, which is not positive; its `slack` in the proof; and the model's row that it is.
+    By row: the function in `rows`, which is not positive; its `slack` in the proof; the violation that is
+        `allowed`; and the model's row that it is.
     By step: `least_cost`, and the index in x at which its variables start.
     `case_roots`, `case_planes` and `case_children` are trees that tell a mode's cases apart; a negative child -1 - k is
     the k-th case. Its rows of `variables` give the step's part of x.
@@ -39,6 +40,7 @@ class Stages:
     row_start: Ints
     rows: Floats
     slack: Floats
+    allowed: Floats
     sources: Ints
     least_cost: Floats
     first_variable: Ints
@@ -119,6 +121,7 @@ def stages_of(junctions: list[Junction], columns: Columns, n_theta: int) -> Stag
         row_start=np.cumsum([len(each) for each in rows]),
         rows=np.vstack(rows),
         slack=np.concatenate([np.zeros(0), *(mode.domain.slack for _, _, mode in modes)]),
+        allowed=np.concatenate([np.zeros(0), *(mode.domain.allowed for _, _, mode in modes)]),
         sources=np.concatenate([_ints([]), *(mode.domain.sources for _, _, mode in modes)]),
         least_cost=least_cost,
         first_variable=np.searchsorted(steps.step[steps.variable >= 0], np.arange(steps.horizon + 2)),
