@@ -21,6 +21,8 @@ _SAMPLES, _PATIENCE, _FRUITLESS_SPLITS = 32, 100, 4  # for each dimension
 _AT_ONCE, _NEAR_THE_WORST = 32, 0.85
 _GAIN = 0.95  # what a split, or twice as many leaves, must bring the work down to
 _FEW_LEAVES = 32  # for each dimension
+_LITTLE_EFFORT = 3e9  # some seconds
+_GAIN_BY_EFFORT = 0.02  # what half as much effort again must gain, for each time that the effort has doubled from there
 
 
 @dataclass(eq=False)
@@ -40,6 +42,15 @@ class _Node:
     children: "list[_Node]" = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class _Stage:
+    """The tree after a round of splits. `leaves` is for each dimension and slice."""
+
+    leaves: float
+    effort: float
+    work: float
+
+
 def sides_of(plane: Floats, data: SolverData, slices: Slices, which: int) -> Floats:
     """The two planes in the kernel's coordinates that hold each theta which the C may send to that side."""
     sides = np.outer([-1, 1], slices.pull_back(which, plane[None, :], data.centre)[0])
@@ -53,24 +64,35 @@ def lookup_tree(data: SolverData, slices: Slices, jobs: list[Pruning], journal: 
     jobs = [replace(job, n_samples=_SAMPLES * dimension, patience=_PATIENCE * dimension) for job in jobs]
     roots = [_Node(which, job) for which, job in enumerate(jobs)]
     _prove(roots, journal)
-    leaves, history = list(roots), list[tuple[int, float]]()
+    leaves, history, effort = list(roots), list[_Stage](), sum(root.pruned.effort for root in roots)
     while True:
         leaves.sort(key=lambda leaf: -leaf.work)
         worst, used = leaves[0].work, _bytes(leaves, data) / _MOST_BYTES
-        history.append((len(leaves), worst))
+        history.append(_Stage(len(leaves) / (dimension * len(roots)), effort, worst))
         journal.share = start + (reaching - start) * min(used, 1.0) ** 0.3
-        earlier = min((work for count, work in history if 2 * count <= len(leaves)), default=np.inf)
-        has_stalled = len(leaves) > _FEW_LEAVES * dimension * len(roots) and worst > _GAIN * earlier
-        if used >= 1 or has_stalled or not _may_split(leaves[0], dimension):
+        if used >= 1 or _has_stalled(history) or not _may_split(leaves[0], dimension):
             break
         chosen = [
             leaf for leaf in leaves[:_AT_ONCE] if leaf.work >= _NEAR_THE_WORST * worst and _may_split(leaf, dimension)
         ]
         children = [child for leaf in chosen for child in _split(leaf, data, slices)]
         _prove(children, journal)
+        effort += sum(child.pruned.effort for child in children)
         leaves = [leaf for leaf in leaves if not leaf.children] + children
     journal.share = reaching
     return _guide(roots, worst / _GAIN, data)
+
+
+def _has_stalled(history: list[_Stage]) -> bool:
+    """Whether the last leaves have not paid for their flash, or the last effort for the wait."""
+    now = history[-1]
+    smaller = min((each.work for each in history if 2 * each.leaves <= now.leaves), default=np.inf)
+    sooner = min((each.work for each in history if 1.5 * each.effort <= now.effort), default=np.inf)
+    doublings = np.log2(max(now.effort / _LITTLE_EFFORT, 1.0))
+    return bool(
+        (now.leaves > _FEW_LEAVES and now.work > _GAIN * smaller)
+        or (doublings > 0 and now.work > (1 - _GAIN_BY_EFFORT * doublings) * sooner)
+    )
 
 
 def _prove(nodes: list[_Node], journal: Journal) -> None:

@@ -44,12 +44,13 @@ class Pruned:
     standing: Ints
     iterations: Ints
     distance: float
+    effort: float
     split: Floats
 
     @staticmethod
     def read(result: Floats, count: int) -> "Pruned":
         standing, iterations = result[: 2 * count].astype(np.int64).reshape(2, count)
-        return Pruned(standing, iterations, float(result[2 * count]), result[2 * count + 1 :])
+        return Pruned(standing, iterations, float(result[2 * count]), float(result[2 * count + 1]), result[2 * count + 2 :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +77,14 @@ class Pruning:
         problem |= {"tail_mode": tails.mode, "tail_next": tails.next, **vars(self.allowance)}
         # These already have their C types, so the kernel writes into them.
         standing, iterations = self.standing.astype(np.uint8), np.zeros(len(self.candidates), dtype=np.int32)
-        distance, split = np.zeros(1), np.zeros(terms)
+        distance, effort, split = np.zeros(1), np.zeros(1), np.zeros(terms)
         task = {name: getattr(self, name) for name in ("planes", "candidates", "n_samples", "patience")}
         task |= {"n_planes": len(self.planes), "n_candidates": len(self.candidates), "abandoned": stop.flag}
-        task |= {"standing": standing, "iterations": iterations, "distance": distance, "split": split}
+        task |= {"standing": standing, "iterations": iterations, "distance": distance, "effort": effort, "split": split}
         structs = (
             new_struct(ffi, "guide_problem", problem),
             new_struct(ffi, "guide_task", task | {"start_cost": START_COST}),
         )
         if (failure := library.guide_prune(*(struct for struct, _ in structs))) != ffi.NULL:
             raise ProofError(f"no guide was proved: {ffi.string(failure).decode()}")
-        return np.concatenate([standing, iterations, distance, split])
+        return np.concatenate([standing, iterations, distance, effort, split])

@@ -16,7 +16,8 @@ class Tails:
     """With each step's decisions written as gain s + root v, a tail costs (1, s)' value (1, s) + price . v + |v|^2 / 2.
 
     Here s are the states of its first step, and v stacks all its steps, each with the `gain`, `root` and `price` of the
-    tail that starts there. `reach` bounds |v| for any plan that meets the rows. A tail comes after its `next`.
+    tail that starts there. `reach` bounds that step's part of v in any plan that meets the rows.
+    A tail comes after its `next`.
     """
 
     mode: Ints
@@ -30,7 +31,7 @@ class Tails:
     @staticmethod
     def none(stages: Stages) -> "Tails":
         states, decisions, nothing = stages.n_states, stages.n_decisions, np.zeros(0, dtype=np.int64)
-        shapes = [(decisions, states), (decisions, decisions), (decisions,), (1 + states, 1 + states), ()]
+        shapes = [(decisions, states), (decisions, decisions), (decisions,), (1 + states, 1 + states), (decisions,)]
         return Tails(nothing, nothing, *(np.zeros((0, *shape)) for shape in shapes))
 
     def __len__(self) -> int:
@@ -39,7 +40,7 @@ class Tails:
     def extended(self, stages: Stages, modes: Ints, nexts: Ints) -> "Tails":
         """With a new tail for each of these modes and the tail that follows it."""
         first = 1 + stages.n_states
-        value, reach = np.concatenate([self.value, np.zeros((1, first, first))]), np.append(self.reach, 0.0)
+        value = np.concatenate([self.value, np.zeros((1, first, first))])
         constant = np.broadcast_to(np.eye(1, 1 + stages.width), (len(modes), 1, 1 + stages.width))
         onward = np.concatenate([constant, stages.dynamics[modes]], axis=1)
         cost = stages.cost[modes] + _transposed(onward) @ value[nexts] @ onward
@@ -61,7 +62,7 @@ class Tails:
             root=root,
             price=2 * (_transposed(root) @ cost[:, first:, :1])[:, :, 0],
             value=(to_go + _transposed(to_go)) / 2,
-            reach=np.sqrt(reach[nexts] ** 2 + (nudges**2).sum(axis=(1, 2))),
+            reach=nudges[:, :, 0],
         )
         return Tails(*(np.concatenate([getattr(part, field.name) for part in (self, new)]) for field in fields(Tails)))
 

@@ -29,6 +29,9 @@ static void prune(contest *self)
     if (task->n_samples > 0 && task->patience > 0) {
         survey_list(self, cell);
     }
+    for (int each = 0; each < task->n_candidates; each++) {
+        *task->effort += self->tails[each] != NULL ? self->tails[each]->effort * (self->tails[each]->n + TERMS) : 0;
+    }
 }
 
 const char *guide_prune(const guide_problem *problem, const guide_task *task)

@@ -36,6 +36,7 @@ typedef struct {
     double start_cost;   /* of a solve, in iterations */
     int32_t *iterations; /* the most that each kept tail was seen to take */
     double *distance;    /* the furthest that a best plan was seen from where no row binds */
+    double *effort;      /* what the task took, in a unit that no machine changes: some nanoseconds */
     double *split;       /* a plane that parts the kept tails, or zeros */
 } guide_task;
 

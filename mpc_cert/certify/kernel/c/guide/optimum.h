@@ -92,10 +92,11 @@ static void put_first(tail *self, affine wall, int from)
     self->wall[0] = wall;
 }
 
-static void add_wall(tail *self, int row, double *rates)
+/* A weight that is only rounding could bring in a slack, whose reach is vast. */
+static void add_wall(tail *self, int row, double *rates, double spread)
 {
     for (int k = 0; k < self->size; k++) {
-        rates[k] = -rates[k];
+        rates[k] = -rates[k] > ROUNDING * spread ? -rates[k] : 0;
     }
     rates[self->size] = 1;
     self->held[self->size] = row;
@@ -127,7 +128,7 @@ static bool hold(tail *self, int row, double excess)
             }
         }
         if (blocking < 0 && !independent) {
-            add_wall(self, row, rates);
+            add_wall(self, row, rates, spread);
             return false;
         }
         if (blocking < 0) {
@@ -172,19 +173,30 @@ static void settle(tail *self, const double *point, double ease)
     }
 }
 
-static int most_violated(const tail *self, const double *point, double ease, double *excess)
+static bool is_held(const tail *self, int row)
+{
+    bool found = false;
+    for (int k = 0; k < self->size; k++) {
+        found |= self->held[k] == row;
+    }
+    return found;
+}
+
+static int most_violated(tail *self, const double *point, double ease, double *excess)
 {
     int worst = -1;
     *excess = 0;
-    for (int row = 0; row < self->n_rows; row++) {
-        const double over = excess_at(self, row, point, self->v, ease);
-        if (over > *excess && over > self->give[row] / 32) {
-            bool is_held = false;
-            for (int k = 0; k < self->size; k++) {
-                is_held |= self->held[k] == row;
+    self->effort += self->n_rows;
+    for (int first = 0; first < self->n_rows; first += LANES) {
+        const lanes *pack = pack_of(self, first), over = excesses_at(self, pack, point, self->v, ease);
+        if (highest(over - pack[GIVE] / 32) <= 0) {
+            continue;
+        }
+        for (int k = 0; k < LANES && first + k < self->n_rows; k++) {
+            if (over[k] > *excess && over[k] > pack[GIVE][k] / 32 && !is_held(self, first + k)) {
+                *excess = over[k];
+                worst = first + k;
             }
-            *excess = is_held ? *excess : over;
-            worst = is_held ? worst : row;
         }
     }
     return worst;

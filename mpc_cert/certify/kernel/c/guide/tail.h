@@ -14,8 +14,10 @@ typedef struct {
     int n, n_rows;
     double *normal; /* of unit length, or zero */
     affine *excess;
-    double *give, *price, reach;
+    double *give, *price, *reach;
     quadratic value;
+    lanes *packed;  /* the rows again, LANES at a time: excess, give, and then the normal */
+    double effort; /* in rows scanned */
 
     /* The last solve, which the next one starts from. The held rows' normals are r' q. */
     int size, *held, iterations;
@@ -26,20 +28,29 @@ typedef struct {
     affine wall[WALLS];
 } tail;
 
+typedef lanes loose_lanes __attribute__((aligned(sizeof(double)), may_alias));
+
 static inline double dot(const double *a, const double *b, int n)
 {
-    double sums[2] = {0, 0};
+    lanes sums = splat(0);
     int i = 0;
-    for (; i + 1 < n; i += 2) {
-        sums[0] += a[i] * b[i];
-        sums[1] += a[i + 1] * b[i + 1];
+    for (; i + LANES <= n; i += LANES) {
+        sums += *(const loose_lanes *)&a[i] * *(const loose_lanes *)&b[i];
     }
-    return sums[0] + sums[1] + (i < n ? a[i] * b[i] : 0);
+    double sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    for (; i < n; i++) {
+        sum += a[i] * b[i];
+    }
+    return sum;
 }
 
 static inline void add_multiple(double *to, double factor, const double *from, int n)
 {
-    for (int i = 0; i < n; i++) {
+    int i = 0;
+    for (; i + LANES <= n; i += LANES) {
+        *(loose_lanes *)&to[i] += factor * *(const loose_lanes *)&from[i];
+    }
+    for (; i < n; i++) {
         to[i] += factor * from[i];
     }
 }
@@ -92,6 +103,21 @@ static quadratic value_of_tail(const guide_problem *problem, int index)
     return value;
 }
 
+enum { GIVE = TERMS, NORMAL };
+
+static void pack_rows(arena *memory, tail *self)
+{
+    const int length = NORMAL + self->n, count = (self->n_rows + LANES - 1) / LANES * LANES;
+    self->packed = TAKE(memory, lanes, count / LANES * length + 1);
+    for (int place = 0; place < count; place++) {
+        const int row = place < self->n_rows ? place : 0;
+        for (int k = 0; k < length; k++) {
+            self->packed[place / LANES * length + k][place % LANES] =
+                k < GIVE ? self->excess[row].at[k] : k == GIVE ? self->give[row] : self->normal[row * self->n + k - NORMAL];
+        }
+    }
+}
+
 static tail *new_tail(arena *memory, arena *scratch, const guide_problem *problem, int index)
 {
     const int n = problem->n_free, states = problem->n_states, decisions = problem->n_decisions;
@@ -101,11 +127,12 @@ static tail *new_tail(arena *memory, arena *scratch, const guide_problem *proble
         n_rows += problem->row_start[problem->tail_mode[each] + 1] - problem->row_start[problem->tail_mode[each]];
     }
     tail *self = TAKE(memory, tail, 1);
-    *self = (tail){.n = n, .reach = 2 * problem->reach[index], .value = value_of_tail(problem, index)};
+    *self = (tail){.n = n, .value = value_of_tail(problem, index)};
     self->normal = zeros(memory, n_rows * n);
     self->excess = TAKE(memory, affine, n_rows + 1);
     self->give = zeros(memory, n_rows);
     self->price = zeros(memory, n);
+    self->reach = zeros(memory, n);
     self->held = TAKE(memory, int, n + 1);
     self->q = zeros(memory, n * n);
     self->r = zeros(memory, n * n);
@@ -130,6 +157,7 @@ static tail *new_tail(arena *memory, arena *scratch, const guide_problem *proble
             }
             add_multiple(&decision[TERMS + first], 1, &problem->root[own * decisions], decisions);
             self->price[first + i] = problem->price[own];
+            self->reach[first + i] = 2 * problem->reach[own];
         }
         for (int row = problem->row_start[mode]; row < problem->row_start[mode + 1]; row++) {
             add_row(problem, self, row, entries, line);
@@ -142,6 +170,7 @@ static tail *new_tail(arena *memory, arena *scratch, const guide_problem *proble
         memcpy(&entries[length], next, sizeof(double) * (size_t)(states * length));
     }
     release(scratch, mark);
+    pack_rows(memory, self);
     return self;
 }
 
@@ -150,15 +179,37 @@ static inline double excess_at(const tail *self, int row, const double *point, c
     return value_at(&self->excess[row], point) + dot(&self->normal[row * self->n], v, self->n) - ease * self->give[row];
 }
 
+static inline const lanes *pack_of(const tail *self, int row)
+{
+    return &self->packed[row / LANES * (NORMAL + self->n)];
+}
+
+static inline lanes excesses_at(const tail *self, const lanes *pack, const double *point, const double *v, double ease)
+{
+    lanes sums[2] = {pack[0], -ease * pack[GIVE]};
+    for (int k = 0; k < DIM; k++) {
+        sums[k % 2] += point[k] * pack[1 + k];
+    }
+    int i = 0;
+    for (; i + 1 < self->n; i += 2) {
+        sums[0] += v[i] * pack[NORMAL + i];
+        sums[1] += v[i + 1] * pack[NORMAL + i + 1];
+    }
+    return i < self->n ? sums[0] + sums[1] + v[i] * pack[NORMAL + i] : sums[0] + sums[1];
+}
+
 /* Whether v is a plan at ease 1, whatever the rounding. No proof rests on how v was found. */
 static bool is_plan(const tail *self, const double *point, const double *v)
 {
-    for (int row = 0; row < self->n_rows; row++) {
-        double terms = magnitude(&self->excess[row]);
-        for (int i = 0; i < self->n; i++) {
-            terms += fabs(self->normal[row * self->n + i] * v[i]);
+    for (int row = 0; row < self->n_rows; row += LANES) {
+        const lanes *pack = pack_of(self, row);
+        lanes terms = splat(0);
+        for (int k = 0; k < NORMAL + self->n; k++) {
+            const lanes term = pack[k] * (k < NORMAL ? 1 : v[k - NORMAL]);
+            terms += lanes_max(term, -term);
         }
-        if (!(excess_at(self, row, point, v, 1) < -ROUNDING * terms)) {
+        const lane_mask holds = excesses_at(self, pack, point, v, 1) < -ROUNDING * terms;
+        if (!(holds[0] && holds[1] && holds[2] && holds[3])) {
             return false;
         }
     }
@@ -178,7 +229,10 @@ static affine wall_from(const tail *self, int count, const int *rows, const doub
         give += weight * self->give[rows[k]];
         terms += weight * magnitude(&self->excess[rows[k]]);
     }
-    wall.at[0] -= sqrt(dot(left, left, self->n)) * self->reach + ROUNDING * terms;
+    for (int i = 0; i < self->n; i++) {
+        left[i] = fabs(left[i]);
+    }
+    wall.at[0] -= dot(left, self->reach, self->n) + ROUNDING * terms;
     return scaled(1 / give, &wall, 0);
 }
 
