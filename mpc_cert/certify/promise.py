@@ -1,6 +1,6 @@
 """What a solver promises of its answers, and the size of its guide if it has one."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,9 +47,8 @@ def guide_size(data: SolverData) -> GuideSize | None:
 
 def promise_of(options: SolverOptions) -> str:
     """What holds for every theta in the set, if the search is not cut short. Only a guide gives a loss away."""
-    loss, extra = options.loss * solver_for(options).by_steps, options.suboptimality
-    limit = f"{1 + loss:.15g} x " * bool(loss) + "the optimum" + f" + {extra:.15g}" * bool(extra)
-    cost = f"a cost of at most {limit}" if loss or extra else "the optimal cost"
+    used = replace(options, loss=options.loss * solver_for(options).by_steps)
+    cost = f"a cost of at most {used.cost_limit}" if used.loss or used.suboptimality else "the optimal cost"
     return f"a plan whenever one exists, at {cost}, to the stated accuracy"
 
 

@@ -16,7 +16,7 @@ from mpc_cert.certify.guard import guard_factor_for
 from mpc_cert.certify.guided.journal import Journal
 from mpc_cert.certify.guided.making import guided_data
 from mpc_cert.certify.guided.run import prove_guided
-from mpc_cert.certify.kernel.library import kernel_version, load_kernel, load_walker
+from mpc_cert.certify.kernel.library import kernel_version, load_kernel, load_pruner, load_walker
 from mpc_cert.certify.schedule.checkpoint import CHECKPOINT_LAYOUT
 from mpc_cert.certify.schedule.driver import Driver, Progress
 from mpc_cert.certify.schedule.jobs import RunInputs
@@ -32,7 +32,7 @@ from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
-from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.options import SEARCHES, SolverOptions
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
 from mpc_cert.solver.steps import StepCosts, cost_table
@@ -156,6 +156,10 @@ def _prove_by_steps(
 ) -> Certificate:
     run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
     tables = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
+    dimension = slices_of(data).dimension
+    load_kernel(SEARCHES["paper"], dimension)  # compiling, once for each machine, is not certifying
+    load_pruner(dimension)
+    load_walker()
     journal = journal_for(digest_of(run | {"layout": CHECKPOINT_LAYOUT}, tables))
     certificate, costs, sampled = prove_guided(data, journal, gap, extra, least_guard_factor)
     if certificate.proved:

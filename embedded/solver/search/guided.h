@@ -47,6 +47,7 @@ typedef struct {
     const uint16_t *case_root;
     const uint32_t *variable_start;
     const mpc_real *variable;
+    const mpc_real *variable_limit; /* lower and upper */
 } mpc_search_tables;
 
 typedef struct {

@@ -10,6 +10,7 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.guided.journal import Journal
 from mpc_cert.certify.guided.lookup import sides_of
 from mpc_cert.certify.guided.programs import Program, costs_in, program_of
+from mpc_cert.certify.guided.pruning import own_remedy
 from mpc_cert.certify.kernel.engine import Engine, StopFlag, Task, vertices_of
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Flag, Kind, Tree
@@ -19,6 +20,7 @@ from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.steps import Step, StepCosts
 
 _CELLS_IN_A_JOB = 64
+_EXACT_BUDGET = 1_000_000  # of the kernel's work, after which paths that reach the same working set are merged
 
 
 @dataclass(eq=False)
@@ -65,7 +67,11 @@ class _Counting:
         engine = Engine(self.data, self.slices, self.slice, self.measures, self.guard_factor)
         results = np.zeros((len(self.cells), len(self.measures) + 1 + self.slices.dimension))
         for result, planes in zip(results, self.cells, strict=True):
-            found = engine.run(Task.whole(self.slice, planes, exact_dominance=False), stop=stop)
+            task = Task.whole(self.slice, planes, exact_dominance=False)
+            with own_remedy():
+                found = engine.run(task, budget=_EXACT_BUDGET, stop=stop)
+                if len(found.path_start) > 1:
+                    found = engine.run(task, may_add=True, stop=stop)
             if len(found.costs):
                 peak = found.points[found.costs[:, ITERATIONS].argmax()]
                 result[:] = [*found.costs.max(axis=0), (found.flags & Flag.FEASIBLE).any(), *peak]

@@ -1,5 +1,7 @@
 """The bridge to the kernel that decides which of a junction's tails a cell needs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -15,6 +17,18 @@ from mpc_cert.solver.guided.tails import Tails
 
 _C = constants_of(SOURCES / "guide" / "guide.h")
 START_COST = 2.5  # what setting a sequence up and pricing its plan come to, in iterations
+
+
+@contextmanager
+def own_remedy() -> Iterator[None]:
+    """The kernel's advice, after its semicolon, is for branch and bound."""
+    try:
+        yield
+    except ProofError as error:
+        cause, advises, _ = str(error).partition("; ")
+        raise ProofError(
+            cause + "; use --precision double, a shorter horizon or --solver fast" * bool(advises)
+        ) from None
 
 
 class Standing(IntEnum):
@@ -50,7 +64,9 @@ class Pruned:
     @staticmethod
     def read(result: Floats, count: int) -> "Pruned":
         standing, iterations = result[: 2 * count].astype(np.int64).reshape(2, count)
-        return Pruned(standing, iterations, float(result[2 * count]), float(result[2 * count + 1]), result[2 * count + 2 :])
+        return Pruned(
+            standing, iterations, float(result[2 * count]), float(result[2 * count + 1]), result[2 * count + 2 :]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,5 +102,6 @@ class Pruning:
             new_struct(ffi, "guide_task", task | {"start_cost": START_COST}),
         )
         if (failure := library.guide_prune(*(struct for struct, _ in structs))) != ffi.NULL:
-            raise ProofError(f"no guide was proved: {ffi.string(failure).decode()}")
+            with own_remedy():
+                raise ProofError(f"no guide was proved: {ffi.string(failure).decode()}")
         return np.concatenate([standing, iterations, distance, effort, split])

@@ -20,6 +20,7 @@ from mpc_cert.solver.guided.tails import Tails
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.precision import UNIT_ROUNDOFF, last_places_of
 from mpc_cert.solver.setup.accuracy import ACCURACY
+from mpc_cert.solver.setup.budget import require_rows_held
 from mpc_cert.solver.setup.conditioning import default_curvature
 from mpc_cert.solver.setup.geometry import TIE_SPREAD
 from mpc_cert.solver.setup.survey import accuracy_of
@@ -71,7 +72,9 @@ def without_guide(problem: Problem, options: SolverOptions) -> SolverData:
     nothing = np.zeros(len(rows.terms))
     tolerances = _tolerances(options, rows, geometry.unit, nothing, nothing, 0.0, accuracy.floor)
     tolerances = replace(tolerances, allowed_original=accuracy.share * accuracy.row_spreads)
-    return SolverData(problem, options, geometry, tolerances, 1, own=arrays_of(stages, rows))
+    data = SolverData(problem, options, geometry, tolerances, 1, own=arrays_of(stages, rows))
+    require_rows_held(data, accuracy)  # with a guide they only get wider
+    return data
 
 
 def with_guide(data: SolverData, tails: Tails, guide: Guide) -> SolverData:

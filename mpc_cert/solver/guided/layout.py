@@ -18,7 +18,7 @@ class Columns:
 
     A discrete column has one value along a sequence of modes: it is logical, or a parameter with equal limits.
     `rows` has the model's rows and both sides of its equalities, `stated` the same over x, and `allowed` the violation
-    of each that is still right.
+    of each that is still right: a `share` of its spread.
     """
 
     steps: Steps
@@ -28,6 +28,7 @@ class Columns:
     rows: csr_array
     stated: Floats
     allowed: Floats
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,9 @@ def columns_of(steps: Steps, accuracy: Accuracy, theta_centre: Floats, curvature
     rows = csr_array(vstack([steps.rows, steps.equalities, -steps.equalities]))
     stated = rows @ expansions
     allowed = accuracy.share * accuracy.spread_of(stated[:, variables], stated[:, given])
-    return Columns(_curved(steps, curvature), centre, size, is_discrete, rows, stated[:, variables], allowed)
+    return Columns(
+        _curved(steps, curvature), centre, size, is_discrete, rows, stated[:, variables], allowed, accuracy.share
+    )
 
 
 def layouts_of(columns: Columns) -> Iterator[Layout]:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mpc_cert.arrays import Floats, Ints
+from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.errors import InputError
 from mpc_cert.polyhedra.enclosure import Box
 from mpc_cert.solver.guided.cost_sign import least_cost
@@ -18,9 +18,19 @@ MAX_ASSIGNMENTS = 1024  # of one step's binaries
 _CANCELLED = 2.0**-46  # a sum this small beside its terms is what rounding left of zero
 _SLACK, _SLACK_OF_ALLOWED = 2.0**-32, 1 / 16
 _WEAK_PIVOT = 1e-3
+_CLAMPED = 1 / 16  # of the accuracy
 
-Cases: TypeAlias = "Floats | tuple[Floats, Cases, Cases]"
-"""The step's part of x, or a function with the cases where it is not positive and where it is."""
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The step's part of x for one value of its binaries, and the lower and upper `limits` that each is clamped to."""
+
+    variables: Floats
+    limits: Floats
+
+
+Cases: TypeAlias = "Case | tuple[Floats, Cases, Cases]"
+"""One case, or a function with the cases where it is not positive and where it is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +140,9 @@ def _equality(rows: _Forms, first: int) -> _Forms | None:
 def _domain(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, arrivals: Box) -> Domain:
     rows, unlimited = local.after(layout.rows), np.full(len(decisions), np.inf)
     sizes = np.concatenate([[1.0], columns.size[layout.states], columns.size[decisions]])
-    allowed = columns.allowed[layout.sources]
+    # A bound on a variable with a tiny range holds by the clamp, so it need not be held to that range in larger terms.
+    clamped = _bounding_rows(layout) * _CLAMPED * columns.share * (np.abs(rows.values[:, 1:]) @ sizes[1:])
+    allowed = np.maximum(columns.allowed[layout.sources], clamped)
     slack = np.minimum(_SLACK * rows.terms @ sizes, _SLACK_OF_ALLOWED * allowed)
     bounds = Box(np.append(arrivals.lower, -unlimited), np.append(arrivals.upper, unlimited))
     matters = rows.values[:, 1:].any(axis=1) | (rows.values[:, 0] > slack)
@@ -147,7 +159,6 @@ def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, doma
         raise InputError(f"at step {layout.step} the binaries do not decide a logical state; {INSTEAD}")
     dynamics[:, 0] -= columns.centre[layout.next_states]
     whole = successor[:, 0].round()
-    variables = np.append(layout.binaries, layout.reals)
     return Mode(
         decisions=decisions,
         domain=domain,
@@ -155,5 +166,23 @@ def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, doma
         cost=(cost + cost.T) / 2,
         least_cost=least_cost(weights[own], left[own], right[own], domain) if bounds_cost else -np.inf,
         successor=tuple(np.where(np.abs(successor[:, 0] - whole) < _SLACK, whole, successor[:, 0]).tolist()),
-        cases=local.values[len(local.values) - len(variables) :][np.argsort(variables)],
+        cases=_case(layout, local),
     )
+
+
+def _bounding_rows(layout: Layout) -> Bools:
+    """Those that are a bound on one real variable once the binaries are fixed."""
+    states, reals = (layout.rows[:, np.isin(layout.columns, each)] for each in (layout.states, layout.reals))
+    return np.asarray(~states.any(axis=1) & (np.count_nonzero(reals, axis=1) == 1))
+
+
+def _case(layout: Layout, local: _Forms) -> Case:
+    variables, is_real = np.append(layout.binaries, layout.reals), np.isin(layout.columns, layout.reals)
+    bounds, limits = layout.rows[_bounding_rows(layout)], np.tile([-np.inf, np.inf], (len(is_real), 1))
+    row, column = np.nonzero(bounds * is_real)
+    factor = bounds[row, column]
+    limit = -(bounds * ~is_real)[row] @ local.values[:, 0] / factor
+    np.maximum.at(limits[:, 0], column[factor < 0], limit[factor < 0])
+    np.minimum.at(limits[:, 1], column[factor > 0], limit[factor > 0])
+    own = len(is_real) - len(variables) + np.argsort(variables)
+    return Case(local.values[own], limits[own])

@@ -24,7 +24,7 @@ class Stages:
         `allowed`; and the model's row that it is.
     By step: `least_cost`, and the index in x at which its variables start.
     `case_roots`, `case_planes` and `case_children` are trees that tell a mode's cases apart; a negative child -1 - k is
-    the k-th case. Its rows of `variables` give the step's part of x.
+    the k-th case. Its rows of `variables` give the step's part of x, within `variable_limits`.
     """
 
     step: Ints
@@ -50,6 +50,7 @@ class Stages:
     case_children: Ints
     variable_start: Ints
     variables: Floats
+    variable_limits: Floats
     deciding_steps: Ints  # one entry: the steps up to the last that has a decision
 
     @property
@@ -131,6 +132,7 @@ def stages_of(junctions: list[Junction], columns: Columns, n_theta: int) -> Stag
         case_children=_ints(cases.children).reshape(-1, 2),
         variable_start=np.cumsum([len(each) for each in cases.variables])[:-1],
         variables=np.vstack(cases.variables),
+        variable_limits=np.vstack(cases.limits),
         deciding_steps=_ints([1 + max([0, *(at.layout.step for _, at, mode in modes if len(mode.decisions))])]),
     )
 
@@ -146,11 +148,12 @@ class _CaseTrees:
         self.roots: list[int] = []
         self.planes: list[Floats] = []
         self.children: list[int] = []
-        self.variables = [np.zeros((0, terms))]
+        self.variables, self.limits = [np.zeros((0, terms))], [np.zeros((0, 2))]
 
     def add(self, cases: Cases, padding: Floats) -> int:
         if not isinstance(cases, tuple):
-            self.variables.append(cases @ padding)
+            self.variables.append(cases.variables @ padding)
+            self.limits.append(cases.limits)
             return 1 - len(self.variables)
         plane, *sides = cases
         self.children += [self.add(side, padding) for side in sides]

@@ -66,8 +66,9 @@ def _tables(data: SolverData) -> dict[str, Any]:
         "limit": _limits(data, parts),
         **_tree("cases", stages.case_planes, stages.case_children, stages.case_roots),
         "case_root": _nodes(stages.case_roots, len(stages.case_planes)),
-        "variable_start": (stages.variable_start * (1 + stages.width)).astype(np.uint32),
+        "variable_start": stages.variable_start.astype(np.uint32),
         "variable": stages.variables,
+        "variable_limit": _finite(stages.variable_limits, data),
     }
 
 
@@ -100,8 +101,13 @@ def _costs(parts: Parts) -> Floats:
 
 
 def _limits(data: SolverData, parts: Parts) -> Floats:
-    rows, largest = parts.rows, float(np.finfo(real_type(data.options)).max)
+    rows = parts.rows
     counts, first = np.diff(rows.limit_start), rows.first[parts.stages.step[parts.stages.origin]]
     row = np.arange(len(rows.limits)) + np.repeat(first - rows.limit_start[:-1], counts)
     limits = rows.limits * data.geometry.unit[row, None] + np.outer(data.tolerances.row[row], [-1, 1])
+    return _finite(limits, data)
+
+
+def _finite(limits: Floats, data: SolverData) -> Floats:
+    largest = float(np.finfo(real_type(data.options)).max)
     return np.asarray(limits.clip(-largest, largest))

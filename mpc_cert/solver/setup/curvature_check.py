@@ -9,7 +9,7 @@ from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.assembly import assemble
 from mpc_cert.solver.setup.budget import refuse
 from mpc_cert.solver.setup.conditioning import Curvature
-from mpc_cert.solver.setup.survey import TRIAL_ITERATIONS, accuracy_of, survey_of
+from mpc_cert.solver.setup.survey import TRIAL_ITERATIONS, accuracy_of, survey_iterations, survey_of
 from mpc_cert.solver.status import Status
 
 _FAINTER = 1e-3
@@ -24,7 +24,8 @@ def require_harmless_curvature(data: SolverData, thetas: Floats) -> None:
     fainter = Curvature(_FAINTER * weights, centre, 0.0)
     options = SolverOptions(suboptimality=data.options.suboptimality)
     rival = assemble(survey.reduction, options, survey.accuracy, fainter)
-    ours, theirs = (HostSolver(each, max_iterations=TRIAL_ITERATIONS).solve(thetas) for each in (data, rival))
+    ours = HostSolver(data, max_iterations=TRIAL_ITERATIONS).solve(thetas)
+    theirs = HostSolver(rival, max_iterations=survey_iterations(problem)).solve(thetas)
     squares = weights * (theirs.x - centre) ** 2 / 2
     # Without the squares to blame, the two differ only at the edge of a mode, where either answer is right.
     loss = np.minimum(accuracy.loss(thetas, ours.x, theirs.x) - data.options.suboptimality, squares.sum(axis=1))

@@ -20,6 +20,7 @@ from mpc_cert.solver.status import Status
 TRIAL_ITERATIONS = 5000
 _SAMPLES, _FEWEST = 256, 16
 _FLOPS, _MOST_ROUNDS = 2e7, 8  # the flops are for each round
+_TRIAL_ENTRIES, _DIVE = 20_000_000, 8  # of matrices, over a solve's iterations; iterations for each variable
 _ALIKE = 100.0  # allowed losses
 
 
@@ -29,6 +30,12 @@ class Survey:
 
     reduction: Reduction
     accuracy: Accuracy
+
+
+def survey_iterations(problem: Problem) -> int:
+    """Fewer for a large problem, whose search would not end anyway, but enough to dive to a good plan."""
+    affordable = _TRIAL_ENTRIES // max(problem.size * (problem.size + len(problem.A)), 1)
+    return min(max(affordable, _DIVE * problem.size), TRIAL_ITERATIONS)
 
 
 def accuracy_of(problem: Problem, precision: Precision) -> Accuracy:
@@ -50,7 +57,7 @@ def survey_of(problem: Problem) -> Survey:
     thetas[::8] = np.where(parameters.contains(corners)[:, None], corners, thetas[::8])
     rare = thetas[:0]
     for done in range(_MOST_ROUNDS):
-        solver = HostSolver(assemble(reduction, options, accuracy), max_iterations=TRIAL_ITERATIONS)
+        solver = HostSolver(assemble(reduction, options, accuracy), max_iterations=survey_iterations(problem))
         thetas = thetas[: max(_FEWEST, int(_FLOPS / solver.solve(thetas[:4]).flops.mean()))]
         points = np.vstack([thetas, _toward_the_cheapest(accuracy, thetas[: len(thetas) // 3], rng)])
         before, accuracy = accuracy, _plans_at(problem, solver, np.vstack([points, rare]))
