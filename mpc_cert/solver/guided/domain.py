@@ -81,5 +81,10 @@ class Domain:
         return replace(left, allowed=allowed).taking(kept)
 
     def _new_polyhedron(self) -> Polyhedron:
-        limits = Box(np.full(len(self.rows), -np.inf), _ROUNDING * self.slack - self.rows[:, 0])
-        return Polyhedron(self.rows[:, 1:], limits, self.bounds)
+        """It sees only a box around what it starts as. Starting wider lets it see a flat domain's rows being passed."""
+        polyhedron = Polyhedron(
+            self.rows[:, 1:], Box(np.full(len(self.rows), -np.inf), 16 * self.slack - self.rows[:, 0]), self.bounds
+        )
+        for row, limit in enumerate((_ROUNDING * self.slack - self.rows[:, 0]).tolist()):
+            polyhedron.set_limits(row, -np.inf, limit)
+        return polyhedron

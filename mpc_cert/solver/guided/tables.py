@@ -12,7 +12,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.guided.guide import depth_of
 from mpc_cert.solver.guided.parts import Parts, part_of, parts_of
-from mpc_cert.solver.guided.stages import Stages
+from mpc_cert.solver.guided.stages import END, Stages
 
 _SMALLER = "shorten the horizon, or allow more --loss"
 _MOST_ROWS = constants_of(native.SOLVER / "config.h")["MPC_MAX_ROWS"]
@@ -36,11 +36,27 @@ def require_room(data: SolverData) -> None:
 
 
 def search_tables(data: SolverData) -> dict[str, Any]:
+    _require_walkable(parts_of(data))
     tables = _tables(data)
     for name, table in tables.items():
         if np.size(table) > (most := np.iinfo(np.int32).max):  # the C works out positions in that type
             raise InputError(f"the guide's table `{name}` has more than {most:,} entries; {_SMALLER}")
     return tables
+
+
+def _require_walkable(parts: Parts) -> None:
+    """The C follows these indices unchecked, and they may come from a file."""
+    stages, tails, guide = parts.stages, parts.tails, parts.guide
+    ranges = [
+        (guide.lists, 0, len(tails)),
+        (guide.list_start, 0, len(guide.lists) + 1),
+        (guide.children, -len(guide.lengths), len(guide.planes)),
+        (tails.mode, 0, len(stages.origin)),
+        (tails.next, END, np.arange(len(tails))),
+    ]
+    loops = (guide.children >= 0) & (guide.children <= np.arange(len(guide.children))[:, None])
+    if loops.any() or any(((indices < low) | (indices >= end)).any() for indices, low, end in ranges):
+        raise InputError("the guide's tables do not fit together; certify the model again")
 
 
 def _tables(data: SolverData) -> dict[str, Any]:
