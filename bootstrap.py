@@ -19,7 +19,8 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
-EXAMPLE = ["build", "examples/hybrid_mld/pendulum_wall.py", "-o", "build/pendulum_wall"]
+EXAMPLE = ["build", "examples/hybrid_mld/pendulum_wall.py", "-o", "build/pendulum_wall", "--horizon", "20"]
+EXAMPLE += ["--precision", "float", "--loss", "0.01", "--suboptimality", "0.01"]
 EXTRA_FOR_COMMAND = {"time": "timing"}
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 

@@ -18,11 +18,13 @@ import numpy as np
 from benchmarks.random_models.trial import Trial, case_of
 from benchmarks.random_models.writing import write_model
 from benchmarks.suite import benchmark, paper_problem
+from mpc_cert import compile_problem
+from mpc_cert.arrays import Floats
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.kernel.library import load_kernel
+from mpc_cert.certify.guided.pruning import Pruned
+from mpc_cert.certify.run import load_kernels
 from mpc_cert.certify.schedule.jobs import Result, RunInputs
 from mpc_cert.certify.schedule.state import RunState
-from mpc_cert.certify.slices import slices_of
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.problem import Problem, make_problem
 from mpc_cert.solver.options import SolverOptions
@@ -67,19 +69,27 @@ def figures_without(edits: list[list[str]], case: str, time_limit: float) -> Fig
 
 
 def figures_of(case: str, time_limit: float) -> Figures:
-    """A case is a problem such as "large satellite", "paper 9" or "seed 8", and a precision, a method and a gap."""
+    """A case is a problem such as "large satellite", "paper 9" or "seed 8", and a precision, a method and a gap.
+
+    "guided two_tanks:6" is an example at a horizon, with a loss and a suboptimality of 0.01.
+    """
     size, name, precision, method, gap = case.split()
-    works, taking = [], RunState.taking
+    works, taking, read = [], RunState.taking, Pruned.read
+    solver = {"solver": "guided", "loss": 0.01, "suboptimality": 0.01} if size == "guided" else {}
 
     def counting(state: RunState, result: Result, inputs: RunInputs) -> RunState:
         works.append(result.work)
         return taking(state, result, inputs)
 
+    def reading(result: Floats, count: int) -> Pruned:
+        works.append((pruned := read(result, count)).effort)
+        return pruned
+
     try:
-        data = prepare(_problem(size, name, precision), SolverOptions(precision=precision))
-        load_kernel(data.options.search, slices_of(data).dimension)
+        data = prepare(_problem(size, name, precision), SolverOptions(precision=precision, **solver))
+        load_kernels(data)
         started = time.process_time()
-        with patch.object(RunState, "taking", counting):
+        with patch.object(RunState, "taking", counting), patch.object(Pruned, "read", reading):
             certificate = prove(data, method=method, gap=float(gap), workers=1, time_limit=time_limit)
     except InputError:
         return "refused"
@@ -96,6 +106,9 @@ def figures_of(case: str, time_limit: float) -> Figures:
 def _problem(size: str, name: str, precision: str) -> Problem:
     if size == "made":
         return {"far_big_m": _far_big_m, "paired_equality": _paired_equality}[name]()
+    if size == "guided":
+        example, horizon = name.split(":")
+        return compile_problem(ROOT / "examples" / "hybrid_mld" / f"{example}.py", horizon=int(horizon))
     if size == "paper":
         return paper_problem(int(name))
     if size != "seed":

@@ -29,6 +29,7 @@ from mpc_cert.errors import InputError, ProofError
 from mpc_cert.solver.archive import digest_of, fingerprint_of
 from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.guided.parts import has_guide
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
@@ -64,14 +65,13 @@ def prove(
     """
     check_options(data.options, method, gap, time_limit, workers, least_guard_factor)
     data, path = current_data(data), None if checkpoint is None else Path(checkpoint)
+    load_kernels(data)
     if solver_for(data.options).by_steps:
         journal_for = partial(Journal, checkpoint=path, progress=progress, time_limit=time_limit)
         with executor_for(workers, scheduler) as executor:
             return _prove_by_steps(data, partial(journal_for, executor), gap, extra_measures or {}, least_guard_factor)
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
-    load_kernel(data.options.search, slices.dimension)  # compiling, once for each machine, is not certifying
-    load_walker()
 
     started = time.perf_counter()
     samples = data.problem.parameters.sample(_SAMPLES, np.random.default_rng(0))
@@ -110,6 +110,15 @@ def prove(
     )
     _hold_against_samples(certificate, solver, costs, sampled)
     return replace(certificate, seconds=driver.seconds)
+
+
+def load_kernels(data: SolverData) -> None:
+    """Compiling, once for each machine, is not certifying, so it comes before the clock starts."""
+    dimension, by_steps = slices_of(data).dimension, solver_for(data.options).by_steps
+    load_kernel(SEARCHES["paper"] if by_steps else data.options.search, dimension)
+    load_walker()
+    if by_steps and not has_guide(data):
+        load_pruner(dimension)
 
 
 def runnable(
@@ -156,10 +165,6 @@ def _prove_by_steps(
 ) -> Certificate:
     run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
     tables = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
-    dimension = slices_of(data).dimension
-    load_kernel(SEARCHES["paper"], dimension)  # compiling, once for each machine, is not certifying
-    load_pruner(dimension)
-    load_walker()
     journal = journal_for(digest_of(run | {"layout": CHECKPOINT_LAYOUT}, tables))
     certificate, costs, sampled = prove_guided(data, journal, gap, extra, least_guard_factor)
     if certificate.proved:

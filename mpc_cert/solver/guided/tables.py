@@ -47,7 +47,7 @@ def search_tables(data: SolverData) -> dict[str, Any]:
 def _require_walkable(parts: Parts) -> None:
     """The C follows these indices unchecked, and they may come from a file."""
     stages, tails, guide = parts.stages, parts.tails, parts.guide
-    ranges = [
+    ranges: list[tuple[Ints, int, Ints | int]] = [
         (guide.lists, 0, len(tails)),
         (guide.list_start, 0, len(guide.lists) + 1),
         (guide.children, -len(guide.lengths), len(guide.planes)),
