@@ -17,6 +17,7 @@ from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.solver import leaves_at
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.setup.survey import accuracy_of
 from mpc_cert.solver.status import Status
 from tests.codegen.guided import LOSS, SUBOPTIMALITY, cart, guided
 
@@ -111,3 +112,27 @@ def test_what_is_too_large_is_refused_by_name(monkeypatch, limit, cause):
     monkeypatch.setattr(f"mpc_cert.certify.guided.backward.{limit}", 1)
     with pytest.raises(InputError, match=cause):
         with_guide(cart())
+
+
+def drifting(weight, coupling):
+    """Nearly all the cost is that of a state which the inputs move hardly or not at all."""
+    model = Model("drifting", horizon=2)
+    x, y = model.state("x", -2, 2), model.state("y", -1, 1)
+    push, kick = model.input("push", -1, 1), model.input("kick", binary=True)
+    model.next([x, y], [0.9 * x + 0.3 * push + 0.5 * kick, 0.9 * y + coupling * push])
+    model.minimize(x**2 + weight * y**2, steps=slice(None))
+    model.minimize(push**2 + 0.1 * kick)
+    return model
+
+
+def test_a_cost_that_no_plan_changes_does_not_drown_the_comparison():
+    data = with_guide(drifting(1e6, 0), precision="float")
+    thetas = as_seen(data, data.problem.parameters.sample(5000, np.random.default_rng(0)))
+    best = HostSolver(prepare(data.problem, SolverOptions())).solve(thetas).x
+    accuracy = accuracy_of(data.problem, "float")
+    assert (accuracy.loss(thetas, HostSolver(data).solve(thetas).x, best) <= accuracy.allowed_loss(thetas, best)).all()
+
+
+def test_float_is_refused_where_such_a_cost_cannot_be_left_out():
+    with pytest.raises(InputError, match="compares costs with terms of"):
+        with_guide(drifting(1e6, 1e-7), precision="float")

@@ -7,9 +7,9 @@ from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.domain import IMPLIED
 from mpc_cert.solver.guided.parts import part_of
 from mpc_cert.solver.guided.stages import Stages
+from mpc_cert.solver.guided.trials import SPENT
 from mpc_cert.solver.setup.accuracy import ACCURACY
 
-_SPENT = 63 / 64  # the rest is left for rounding
 # Sequences tie exactly where their modes meet, and no proof in floating point can tell a tie from a loss.
 _TIES = ACCURACY["double"] / 100  # of the cost's floor
 
@@ -19,9 +19,9 @@ def allowances_of(data: SolverData) -> list[Allowance]:
     stages, options = part_of(data.own, Stages), data.options
     count, rise = stages.n_steps, (1 - IMPLIED) / (stages.n_steps + 1)
     shares = np.append(np.full(count, 0.5 / count), 0.5)
-    losses = np.expm1(shares * np.log1p(_SPENT * options.loss))
+    losses = np.expm1(shares * np.log1p(SPENT * options.loss))
     # Each round's allowance is raised by the losses of those after it.
-    allowances = shares * (_SPENT * options.suboptimality + _TIES * data.tolerances.cost_floor) / (1 + options.loss)
+    allowances = shares * (SPENT * options.suboptimality + _TIES * data.tolerances.cost_floor) / (1 + options.loss)
     if options.loss:  # A tail's share is of its own cost and the least that the steps before it can have cost.
         least = np.where(np.isfinite(stages.least_cost), stages.least_cost, 0.0)
         allowances += losses * np.append(np.cumsum(least) - least, 0.0)

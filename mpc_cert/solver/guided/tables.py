@@ -77,7 +77,7 @@ def _tables(data: SolverData) -> dict[str, Any]:
         "tail_next": _short(tails.next.clip(min=0)),
         "law": np.concatenate([tails.laws, tails.root], axis=2),
         "dynamics": stages.dynamics,
-        "cost": _costs(parts),
+        "cost": compared_costs(stages),
         "limit_start": (2 * rows.limit_start[:-1]).astype(np.uint32),
         "limit": _limits(data, parts),
         **_tree("cases", stages.case_planes, stages.case_children, stages.case_roots),
@@ -107,12 +107,16 @@ def _short(indices: Ints) -> NDArray[np.uint16]:
     return indices.astype(np.uint16)
 
 
-def _costs(parts: Parts) -> Floats:
-    """Less a constant for each step, which every sequence pays and which would only cost digits."""
-    stages = parts.stages
-    costs, step, least = stages.cost.copy(), stages.step[stages.origin], np.full(stages.n_steps, np.inf)
-    np.minimum.at(least, step, costs[:, 0, 0])
-    costs[:, 0, 0] -= least[step]
+def compared_costs(stages: Stages) -> Floats:
+    """Less terms that every sequence pays alike, which would only cost digits: those in states that no plan moves."""
+    costs, mode_step = stages.cost.copy(), stages.step[stages.origin]
+    is_given = np.arange(1 + stages.width) <= stages.n_states
+    for step in np.unique(mode_step).tolist():
+        modes = np.flatnonzero(mode_step == step)
+        costs[modes] -= np.outer(is_given, is_given) * costs[modes[costs[modes, 0, 0].argmin()]]
+        dynamics = stages.dynamics[modes]
+        is_moved = (dynamics != dynamics[0]).any(axis=(0, 2)) | dynamics[0][:, ~is_given].any(axis=1)
+        is_given[1 : 1 + stages.n_states] = ~is_moved
     return costs
 
 

@@ -1,16 +1,24 @@
 """Try a guide on samples. Its proof is about each sequence's optimum, and the solver's rounding is tested here."""
 
+import itertools
+
 import numpy as np
 
+from mpc_cert.arrays import Floats, Ints
 from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.guided.parts import parts_of
+from mpc_cert.solver.guided.solver import list_at
+from mpc_cert.solver.guided.tables import compared_costs
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
 from mpc_cert.solver.setup.budget import refuse, require_rows_held, widest_weights
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
 from mpc_cert.solver.setup.survey import accuracy_of
 from mpc_cert.solver.status import Status
 
-_SAMPLES, _POCKET_SAMPLES = 1000, 50
+_SAMPLES, _POCKET_SAMPLES, _TRACES = 1000, 50, 100
 _CAP = 100_000
+SPENT = 63 / 64  # of the loss and the suboptimality, by the guide; the rest is left for rounding
 
 
 def require_right_answers(data: SolverData) -> None:
@@ -25,9 +33,10 @@ def require_right_answers(data: SolverData) -> None:
     wrong = solved & accuracy.breaks_rows(thetas, runs.x).any(axis=1)
     wrong |= np.isin(runs.status, (Status.UNVERIFIED, Status.BOUND_REACHED))
     assert problem.steps is not None
-    allowed = accuracy.allowed_loss(accuracy.thetas, plans) + options.suboptimality
-    allowed += options.loss * problem.steps.model_cost(accuracy.thetas, plans)
-    is_costly = accuracy.loss(accuracy.thetas, runs.x[surveyed], plans) > allowed
+    allowed = accuracy.allowed_loss(accuracy.thetas, plans)
+    granted = options.suboptimality + options.loss * problem.steps.model_cost(accuracy.thetas, plans)
+    _require_costs_told_apart(data, thetas[surveyed], runs.iterations[surveyed], allowed + (1 - SPENT) * granted)
+    is_costly = accuracy.loss(accuracy.thetas, runs.x[surveyed], plans) > allowed + granted
     wrong[surveyed] |= np.where(solved[surveyed], is_costly, runs.status[surveyed] == Status.INFEASIBLE)
     # One sample may fall within rounding of where a plan stops being feasible.
     if wrong.sum() > 1 and not data.tolerances.extra_guard:
@@ -35,3 +44,27 @@ def require_right_answers(data: SolverData) -> None:
         fault = f"the guided solver gives a wrong answer at {wrong.sum()} of {len(wrong)} sampled parameters"
         refuse(data, f"{fault}, and {cause}", [*remedies, "use --solver fast"])
     require_harmless_curvature(data, thetas[-_POCKET_SAMPLES:])
+
+
+def _require_costs_told_apart(data: SolverData, thetas: Floats, iterations: Ints, allowed: Floats) -> None:
+    """The C picks a sequence by sums of whole costs. Samples rarely meet the near ties that rounding spoils."""
+    parts, solver = parts_of(data), HostSolver(data)
+    forms = np.abs(compared_costs(parts.stages))
+    for theta, count, limit in itertools.islice(zip(thetas, iterations.tolist(), allowed, strict=True), _TRACES):
+        trace, sequences = solver.trace(theta, count), list_at(data, theta)
+        terms = []
+        for node in np.unique(trace.node).tolist():
+            entries = np.abs(trace.x[trace.node == node][-1]).reshape(parts.stages.n_steps, -1)
+            entries = np.column_stack([np.ones(len(entries)), entries])
+            modes = parts.tails.mode[parts.tails.chain(int(sequences[node - 1]))]
+            terms.append(np.einsum("ki,kij,kj", entries, forms[modes], entries))
+        if len(terms) > 1 and (rounding := 2 * UNIT_ROUNDOFF[data.options.precision] * min(terms)) > limit:
+            cause = (
+                f"at theta = {theta.tolist()} the guided solver compares costs with terms of {min(terms):.2g}, whose "
+                f"rounding of {rounding:.2g} is above the {limit:.2g} that is right"
+            )
+            refuse(
+                data,
+                cause,
+                ["lower the weights on states that the inputs hardly move", "allow more --loss", "use --solver fast"],
+            )
