@@ -10,7 +10,9 @@ from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.setup.assembly import assemble
 from mpc_cert.solver.setup.penalty import penalties
+from mpc_cert.solver.setup.survey import survey_of
 from mpc_cert.solver.setup.trials import Trials
 
 # A proof's regions grow as the longest solve to the power of the parameters. At these lengths, for 1, 2, 3, 4 and more
@@ -31,7 +33,9 @@ def longest_solve(problem: Problem, limit: int, suboptimality: float = 0.0) -> i
 
     A search ends once a solve passes that. Every solver's set-up needs the survey, so that costs nothing more.
     """
-    options, longest = SolverOptions(suboptimality=suboptimality), limit + 1
+    options, longest, survey = SolverOptions(suboptimality=suboptimality), limit + 1, survey_of(problem)
+    if not survey.reduction.presolves:  # Nor is it worth the wait here.
+        return _search(assemble(survey.reduction, options, survey.accuracy), survey.accuracy.thetas, limit)
     trials = Trials(problem, options, samples=0, flops=0)
     for penalty in penalties(trials, options):
         longest = _search(trials.data(replace(options, penalty=penalty)), trials.accuracy.thetas[:_SAMPLES], limit)

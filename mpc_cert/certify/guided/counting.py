@@ -64,7 +64,7 @@ class _Counting:
     cells: list[Floats]
 
     def __call__(self, stop: StopFlag) -> Floats:
-        engine = Engine(self.data, self.slices, self.slice, self.measures, self.guard_factor)
+        engine = Engine(self.data, self.slices, self.slice, self.measures, self.guard_factor, is_sequence=True)
         results = np.zeros((len(self.cells), len(self.measures) + 1 + self.slices.dimension))
         for result, planes in zip(results, self.cells, strict=True):
             task = Task.whole(self.slice, planes, exact_dominance=False)

@@ -103,7 +103,7 @@ def _prove(nodes: list[_Node], journal: Journal) -> None:
         node.rivals, node.sequences = candidates[pruned.standing != Standing.EMPTY], candidates[is_kept]
         node.work = float((START_COST + pruned.iterations[is_kept]).sum())
         if node.parent is not None and node.work > node.parent.work:  # Its parent's list serves it too.
-            node.sequences, node.work = np.intersect1d(node.parent.sequences, node.rivals), node.parent.work
+            node.sequences, node.work = node.parent.sequences, node.parent.work
         if node.work < node.goal:
             node.goal, node.fruitless = _GAIN * node.work, 0
 

@@ -75,7 +75,7 @@ class Engine:
     """The kernel for one slice of one problem. It caches linear algebra, and serves one thread at a time."""
 
     def __init__(
-        self, data: SolverData, slices: Slices, which: int, measures: Mapping[str, StepCosts], guard_factor: float = 1.0
+        self, data: SolverData, slices: Slices, which: int, measures: Mapping[str, StepCosts], guard_factor: float = 1.0, *, is_sequence: bool = False
     ) -> None:
         geometry, tolerances, solver = data.geometry, data.tolerances, solver_for(data.options)
         if geometry.n_binaries > MAX_BINARIES:
@@ -102,7 +102,8 @@ class Engine:
             "n_measures": len(measures),
             "prunes_early": solver.prunes_early,
             "refines": tolerances.refines,
-            "notices_cycles": tolerances.refines and len(row) > len(geometry.rows),  # not with nothing but bounds
+            # Branch and bound does not with nothing but bounds.
+            "notices_cycles": tolerances.refines and (len(row) > len(geometry.rows) or is_sequence),
             "basis": geometry.basis,
             "minimiser": minimiser,
             "start_row": geometry.start,

@@ -10,6 +10,8 @@ from mpc_cert.polyhedra.enclosure import Box
 from mpc_cert.polyhedra.lp import Polyhedron
 
 IMPLIED = 2.0**-9  # of its slack: a row that can be passed by no more than this says nothing new
+PARALLEL = 2.0**-46
+_USED = 1 / 2  # of a row's allowance, by its tolerance and rounding
 _ROUNDING = 2.0**-14  # of its slack: what substituting may have moved a row by
 
 
@@ -59,26 +61,41 @@ class Domain:
         return Domain(rows, slack, allowed, sources, self.bounds)
 
     def without_redundant_rows(self) -> "Domain":
-        """Long rows are tried first, so that of two that say the same the shorter stays.
-
-        Those that imply a dropped row are allowed only so much as keeps it within its own allowance.
-        """
+        """Long rows are tried first, so that of two that say the same the shorter stays."""
         kept = self.rows[:, 0] + self.bounds.highest_terms(self.rows[:, 1:]).sum(axis=1) > IMPLIED * self.slack
         if not kept.any():
             return self.taking(kept)
         left = self.taking(kept)
-        polyhedron, kept, allowed = left._new_polyhedron(), kept[kept], left.allowed.copy()
+        polyhedron, kept = left._new_polyhedron(), kept[kept]
         for row in np.argsort(np.count_nonzero(left.rows[:, 1:], axis=1), kind="stable")[::-1].tolist():
             with polyhedron.limiting(row, -np.inf, np.inf):
-                found = polyhedron.maximize(left.rows[row, 1:])
-            highest = left.rows[row, 0] + found.bound
-            if found.multipliers is not None and highest <= IMPLIED * left.slack[row]:
+                highest = left.rows[row, 0] + polyhedron.maximum(left.rows[row, 1:])
+            if -np.inf < highest <= IMPLIED * left.slack[row]:
                 kept[row] = False
                 polyhedron.set_limits(row, -np.inf, np.inf)
-                weights, room = found.multipliers.clip(min=0) * kept, allowed[row] - min(highest, 0)
-                if (passed := weights @ allowed) > room:
-                    allowed[weights > 0] *= room / passed
-        return replace(left, allowed=allowed).taking(kept)
+        return left.taking(kept)
+
+    def answering_for(self, stated: "Domain") -> "Domain":
+        """An answer may pass the rows by what they allow, and must then be within what the `stated` rows allow too.
+
+        So a row allows no more than those parallel to it do, and a redundant row comes back if others imply it weakly.
+        """
+        if not len(self.rows):
+            return self
+        allowed, weak = self.allowed.copy(), np.zeros(len(stated.rows), dtype=bool)
+        lengths = np.abs(self.rows[:, 1:]).max(axis=1)
+        for index, (row, room) in enumerate(zip(stated.rows, stated.allowed, strict=True)):
+            factors = np.abs(row[1:]).max() / lengths
+            is_parallel = np.isclose(factors[:, None] * self.rows[:, 1:], row[1:], rtol=PARALLEL, atol=0).all(axis=1)
+            if is_parallel.any():
+                margins = (self.rows[:, 0] - row[0] / factors).clip(min=0)
+                allowed[is_parallel] = np.minimum(allowed, room / factors + margins)[is_parallel]
+            elif row[0] + self.bounds.highest_terms(row[1:]).sum() > IMPLIED * stated.slack[index]:
+                found = self._polyhedron.maximize(row[1:])
+                highest = row[0] + found.bound
+                if found.multipliers is not None and highest <= IMPLIED * stated.slack[index]:
+                    weak[index] = highest + _USED * found.multipliers.clip(min=0) @ allowed > room
+        return replace(self, allowed=allowed).joined(stated.taking(weak))
 
     def _new_polyhedron(self) -> Polyhedron:
         """It sees only a box around what it starts as. Starting wider lets it see a flat domain's rows being passed."""

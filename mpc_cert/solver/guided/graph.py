@@ -1,7 +1,7 @@
 """Which modes can follow which. A junction is a step with values for its discrete states."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,7 @@ def junctions_of(
         departures: dict[tuple[float, ...], Box] = {}
         for discrete, box in arrivals.items():
             modes = merged(list(modes_of(layout, columns, discrete, box, bounds_cost=bounds_cost)))
+            modes = [replace(mode, domain=mode.domain.answering_for(mode.stated)) for mode in modes]
             junctions.append(Junction(layout, discrete, _narrowed(box, layout, columns, modes), modes))
             for mode in modes:
                 departures[mode.successor] = _hull(mode.domain.box_of(mode.dynamics), departures.get(mode.successor))

@@ -18,7 +18,7 @@ MAX_ASSIGNMENTS = 1024  # of one step's binaries
 _CANCELLED = 2.0**-46  # a sum this small beside its terms is what rounding left of zero
 _SLACK, _SLACK_OF_ALLOWED = 2.0**-32, 1 / 16
 _WEAK_PIVOT = 1e-3
-_CLAMPED = 1 / 16  # of the accuracy
+_CLAMPED = 1 / 2  # of the accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,13 @@ Cases: TypeAlias = "Case | tuple[Floats, Cases, Cases]"
 class Mode:
     """Its functions act on 1, the step's states and the reals in `decisions`, each less its centre.
 
+    `stated` has the redundant rows too, and after a merger those of each part.
     `successor` has the next step's discrete states. `least_cost` is a lower bound on the model's own cost of the step.
     """
 
     decisions: Ints
     domain: Domain
+    stated: Domain
     dynamics: Floats
     cost: Floats
     least_cost: float
@@ -77,7 +79,7 @@ def modes_of(
         local, decisions = _reduced(layout, columns, discrete, binaries)
         domain = _domain(layout, columns, local, decisions, arrivals)
         if not domain.is_empty():
-            yield _mode(layout, columns, local, decisions, domain.without_redundant_rows(), bounds_cost)
+            yield _mode(layout, columns, local, decisions, domain, bounds_cost)
 
 
 def _assignments(layout: Layout, columns: Columns, discrete: tuple[float, ...], arrivals: Box) -> Iterator[Floats]:
@@ -149,7 +151,8 @@ def _domain(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, ar
     return Domain(rows.values[matters], slack[matters], allowed[matters], layout.sources[matters], bounds)
 
 
-def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, domain: Domain, bounds_cost: bool) -> Mode:
+def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, stated: Domain, bounds_cost: bool) -> Mode:
+    domain = stated.without_redundant_rows()
     left, right = local.after(layout.left).values, local.after(layout.right).values
     # Where a mode fixes a variable, the curvature that was added for it would only tell equal modes apart.
     weights = layout.weights * (~layout.is_added | left[:, 1:].any(axis=1) | right[:, 1:].any(axis=1))
@@ -162,6 +165,7 @@ def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, doma
     return Mode(
         decisions=decisions,
         domain=domain,
+        stated=stated,
         dynamics=dynamics,
         cost=(cost + cost.T) / 2,
         least_cost=least_cost(weights[own], left[own], right[own], domain) if bounds_cost else -np.inf,

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_cert.arrays import Bools, Floats, Ints
+from mpc_cert.solver.guided.domain import PARALLEL
 from mpc_cert.solver.guided.layout import Columns
 from mpc_cert.solver.guided.stages import Stages
-
-_PARALLEL = 2.0**-46
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,4 +90,4 @@ def _ratio(row: Floats, other: Floats) -> float:
     """What `other` must be multiplied by to give `row`; zero if they are not parallel."""
     largest = np.abs(other).argmax()
     ratio = float(row[largest] / other[largest])
-    return ratio if np.allclose(row, ratio * other, rtol=_PARALLEL, atol=0.0) else 0.0
+    return ratio if np.allclose(row, ratio * other, rtol=PARALLEL, atol=0.0) else 0.0

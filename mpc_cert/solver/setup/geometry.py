@@ -38,7 +38,7 @@ class Reduction:
     """The part of the offline work that no choice of precision, order, penalty or tolerance changes."""
 
     def __init__(self, problem: Problem, *, presolves: bool) -> None:
-        self.problem, self._presolves = problem, presolves
+        self.problem, self.presolves = problem, presolves
         self._centre = centre = centre_of(problem, SolverOptions())
         self._locks: dict[tuple[int, ...], list[int]] = {}
         rows, equalities = centred_rows(problem, centre)
@@ -91,7 +91,7 @@ class Reduction:
         rows, width, locks = presolved.rows, np.zeros(0), [NEVER_LOCKED] * len(presolved.rows)
         constant = np.eye(self.gradient.shape[1])[0]
         rows = Rows(rows.matrix, rows.limit @ recentred - np.outer(rows.matrix @ origin, constant))
-        if self._presolves:
+        if self.presolves:
             kept, width = pair_into_ranges(rows)
             if order not in self._locks:
                 self._locks[order] = find_locks(presolved.rows + presolved.implied, order)

@@ -2,7 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,15 +21,20 @@ TRIAL_ITERATIONS = 5000
 _SAMPLES, _FEWEST = 256, 16
 _FLOPS, _MOST_ROUNDS = 2e7, 8  # the flops are for each round
 _TRIAL_ENTRIES, _DIVE = 20_000_000, 8  # of matrices, over a solve's iterations; iterations for each variable
+_SLOW_TO_PRESOLVE, _ROUNDS_AS_IT_STANDS = 500_000, 2  # variables x rows x binaries
 _ALIKE = 100.0  # allowed losses
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`reduction` is presolved, and `accuracy` that of double."""
+    """`reduction` is what it solved with, and `accuracy` is that of double."""
 
     reduction: Reduction
     accuracy: Accuracy
+
+    @cached_property
+    def presolved(self) -> Reduction:
+        return self.reduction if self.reduction.presolves else Reduction(self.reduction.problem, presolves=True)
 
 
 def survey_iterations(problem: Problem) -> int:
@@ -45,18 +50,27 @@ def accuracy_of(problem: Problem, precision: Precision) -> Accuracy:
 
 @lru_cache(maxsize=2)
 def survey_of(problem: Problem) -> Survey:
+    """Presolve would take minutes on a large problem, so that is tried as it stands first."""
+    if problem.size * len(problem.A) * len(problem.binary) > _SLOW_TO_PRESOLVE:
+        survey = _survey(Reduction(problem, presolves=False), _ROUNDS_AS_IT_STANDS)
+        if len(survey.accuracy.plans) >= _FEWEST // 2:
+            return survey
+    return _survey(Reduction(problem, presolves=True), _MOST_ROUNDS)
+
+
+def _survey(reduction: Reduction, most_rounds: int) -> Survey:
     """A first round goes by the rows' own numbers, and may be far off. Each next one is set up for the last's plans.
 
     It ends when a round bears out the one before, which the second mostly does.
     """
+    problem = reduction.problem
     options, parameters, rng = SolverOptions(), problem.parameters, np.random.default_rng(0)
-    reduction = Reduction(problem, presolves=True)
     accuracy = Accuracy(problem, "double", np.zeros((0, parameters.size)), np.zeros((0, problem.size)))
     thetas = parameters.sample(_SAMPLES, rng)
     corners = _corners(problem, len(thetas[::8]), rng)
     thetas[::8] = np.where(parameters.contains(corners)[:, None], corners, thetas[::8])
     rare = thetas[:0]
-    for done in range(_MOST_ROUNDS):
+    for done in range(most_rounds):
         solver = HostSolver(assemble(reduction, options, accuracy), max_iterations=survey_iterations(problem))
         thetas = thetas[: max(_FEWEST, int(_FLOPS / solver.solve(thetas[:4]).flops.mean()))]
         points = np.vstack([thetas, _toward_the_cheapest(accuracy, thetas[: len(thetas) // 3], rng)])

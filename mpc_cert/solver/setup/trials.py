@@ -27,7 +27,7 @@ class Trials:
         self._options, self._survey, self._flops = options, survey_of(problem), flops
         self.accuracy = accuracy_of(problem, options.precision)
         self.reduction = (
-            self._survey.reduction if solver_for(options).presolves else Reduction(problem, presolves=False)
+            self._survey.presolved if solver_for(options).presolves else Reduction(problem, presolves=False)
         )
         self.default_penalty = self.reduction.default_penalty(self.accuracy)
         self.curvature = default_curvature(self.accuracy)
@@ -88,7 +88,7 @@ class Trials:
 
     @cached_property
     def _reference(self) -> HostSolver:
-        data = assemble(self._survey.reduction, SolverOptions(), self._survey.accuracy)
+        data = assemble(self._survey.presolved, SolverOptions(), self._survey.accuracy)
         return HostSolver(data, max_iterations=TRIAL_ITERATIONS)
 
     def _in_double(self, options: SolverOptions) -> HostSolver:
