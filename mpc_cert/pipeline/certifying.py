@@ -149,6 +149,8 @@ def _certificate_path(path: Path) -> Path:
 
 def _outlook(now: Progress) -> str:
     seconds, witness = now.seconds_left, f"witness {now.witness}, " * bool(now.witness)
+    if now.stage:
+        return witness + now.stage
     if math.isinf(seconds):
         return f"{witness}time left unknown"
     amount, unit = (

@@ -42,6 +42,7 @@ def needed_tails(
             jobs.append(
                 Pruning(stages, tails, step, to_states, allowances[step], planes, candidates, rivals, samples, 0)
             )
+        journal.stage = f"guide for step {step}, from {len(modes):,} tails"
         needed = _needed(jobs, journal, reaching * effort[step] / effort[0])
         tails, numbers = tails.keeping(np.concatenate([modes[:0], *needed]))
         kept = {junction: numbers[each] for junction, each in zip(junctions, needed, strict=True)}

@@ -19,8 +19,8 @@ from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.steps import Step, StepCosts
 
-_CELLS_IN_A_JOB = 64
-_EXACT_BUDGET = 1_000_000  # of the kernel's work, after which paths that reach the same working set are merged
+_CELLS_IN_A_JOB = 16
+_EXACT_BUDGET = 50_000_000  # of the kernel's work, after which paths that reach the same working set are merged
 
 
 @dataclass(eq=False)
@@ -54,7 +54,7 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class _Counting:
-    """A job. For each cell: the most of each measure, whether there is a plan, and where the most iterations are."""
+    """A job. For each cell: the most of each measure, whether there is a plan, the kernel's work, and where the most iterations are."""
 
     data: SolverData
     slices: Slices
@@ -65,7 +65,7 @@ class _Counting:
 
     def __call__(self, stop: StopFlag) -> Floats:
         engine = Engine(self.data, self.slices, self.slice, self.measures, self.guard_factor, is_sequence=True)
-        results = np.zeros((len(self.cells), len(self.measures) + 1 + self.slices.dimension))
+        results = np.zeros((len(self.cells), len(self.measures) + 2 + self.slices.dimension))
         for result, planes in zip(results, self.cells, strict=True):
             task = Task.whole(self.slice, planes, exact_dominance=False)
             with own_remedy():
@@ -74,7 +74,7 @@ class _Counting:
                     found = engine.run(task, may_add=True, stop=stop)
             if len(found.costs):
                 peak = found.points[found.costs[:, ITERATIONS].argmax()]
-                result[:] = [*found.costs.max(axis=0), (found.flags & Flag.FEASIBLE).any(), *peak]
+                result[:] = [*found.costs.max(axis=0), (found.flags & Flag.FEASIBLE).any(), found.work, *peak]
         return results.ravel()
 
 
@@ -116,8 +116,8 @@ def count(
     journal: Journal,
     *,
     reaching: float | None = None,
-) -> None:
-    """Fill in the cells' bounds."""
+) -> float:
+    """Fill in the cells' bounds. Returns the kernel's work."""
 
     def total(*steps: Step) -> Ints:
         return np.array([sum(int(np.max(costs.get(step, 0))) for step in steps) for costs in measures.values()])
@@ -137,11 +137,14 @@ def count(
             jobs.append(
                 _Counting(program.data, slices, which, costs, guard_factor, [cell.planes for cell in served[-1]])
             )
+    work = 0.0
     for listing, results in zip(served, journal.results(jobs, reaching=reaching), strict=True):
         for cell, result in zip(listing, results.reshape(len(listing), -1), strict=True):
             cell.costs += result[: len(measures)].astype(np.int64)
             cell.is_feasible |= bool(result[len(measures)])
-            cell.peaks = np.vstack([cell.peaks, result[len(measures) + 1 :]])
+            cell.peaks = np.vstack([cell.peaks, result[len(measures) + 2 :]])
+            work += result[len(measures) + 1]
+    return work
 
 
 def tree_of(roots: list[Cell], dimension: int, n_measures: int) -> Tree:

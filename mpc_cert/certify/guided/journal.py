@@ -23,7 +23,7 @@ class OutOfTimeError(Exception):
 
 
 class Journal:
-    """`share` and `witness` are what the progress shows. Whoever issues the jobs sets them."""
+    """`share`, `witness` and `stage` are what the progress shows. Whoever issues the jobs sets them."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class Journal:
         # A job that outlasts the time limit would otherwise be abandoned by every run that resumes it.
         self._owes_a_job = earlier > 0 and time_limit != 0
         self._taken, self._duties = 0, (Every(0.5, self._report), Every(2.0, self._save))
-        self.share, self.witness = 0.0, 0
+        self.share, self.witness, self.stage = 0.0, 0, ""
 
     @property
     def seconds(self) -> float:
@@ -86,7 +86,7 @@ class Journal:
 
     def _report(self) -> None:
         if self._progress is not None:
-            self._progress(Progress(self.share, self.witness, self.seconds))
+            self._progress(Progress(self.share, self.witness, self.seconds, self.stage))
 
     def _save(self) -> None:
         if self._checkpoint is not None:

@@ -63,13 +63,15 @@ def lookup_tree(data: SolverData, slices: Slices, jobs: list[Pruning], journal: 
     dimension, start = slices.dimension, journal.share
     jobs = [replace(job, n_samples=_SAMPLES * dimension, patience=_PATIENCE * dimension) for job in jobs]
     roots = [_Node(which, job) for which, job in enumerate(jobs)]
+    journal.stage = "guide's tree"
     _prove(roots, journal)
     leaves, history, effort = list(roots), list[_Stage](), sum(root.pruned.effort for root in roots)
     while True:
         leaves.sort(key=lambda leaf: -leaf.work)
         worst, used = leaves[0].work, _bytes(leaves, data) / _MOST_BYTES
         history.append(_Stage(len(leaves) / (dimension * len(roots)), effort, worst))
-        journal.share = start + (reaching - start) * min(used, 1.0) ** 0.3
+        journal.share = max(journal.share, start + (reaching - start) * min(used, 1.0) ** 0.3)
+        journal.stage = f"guide's tree, {len(leaves):,} leaves with {len(leaves[0].sequences):,} sequences on the worst"
         if used >= 1 or _has_stalled(history) or not _may_split(leaves[0], dimension):
             break
         chosen = [

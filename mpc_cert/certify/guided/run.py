@@ -1,6 +1,7 @@
 """From solver data to a certificate: the guide, then the work on each of its leaves."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _SAMPLES, _PEAKS = 2000, 4000
 _GUIDE_SHARE, _FIRST_COUNT_SHARE = 0.6, 0.9  # of the time, roughly
 _HALVINGS = 4  # for each dimension
 _HALVED_AT_ONCE = 256
+_LITTLE_WORK = 1e9  # of the kernel's: halving may take this much, or as much as the first count did
 
 
 def prove_guided(
@@ -50,25 +52,17 @@ def prove_guided(
             share = measure_rounding(data, programs, slices, sampled, costs[:, ITERATIONS])
             guard_factor, rounding = widened_guard(data, share, least_guard_factor)
         worst_seen = first_witnesses(solver, data, costs, sampled)
-        for halvings in range(_HALVINGS * slices.dimension + 1):
-            journal.witness = int(worst_seen.counts[ITERATIONS])
-            count(
-                cells,
-                data,
-                programs,
-                slices,
-                measures,
-                guard_factor,
-                journal,
-                reaching=max(journal.share, _FIRST_COUNT_SHARE),
-            )
-            worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
-            if halvings == 0:
-                worst_seen = last_witnesses(
-                    solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap
-                )
-            if halvings == _HALVINGS * slices.dimension or not (cells := _halved(roots, worst_seen, gap)):
+        counting = partial(count, data=data, programs=programs, slices=slices, measures=measures, journal=journal)
+        journal.stage, journal.witness = "counting the work", int(worst_seen.counts[ITERATIONS])
+        budget = max(counting(cells, guard_factor=guard_factor, reaching=_FIRST_COUNT_SHARE), _LITTLE_WORK)
+        worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
+        worst_seen = last_witnesses(solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap)
+        for _ in range(_HALVINGS * slices.dimension):
+            if budget <= 0 or not (cells := _halved(roots, worst_seen, gap)):
                 break
+            journal.stage, journal.witness = "narrowing the gap", int(worst_seen.counts[ITERATIONS])
+            budget -= counting(cells, guard_factor=guard_factor)
+            worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
         tree, _ = tree_of(roots, slices.dimension, len(names)).compacted()
         worst_seen = last_witnesses(solver, data, slices, tree, worst_seen, gap)
         journal.share = 1.0

@@ -75,7 +75,14 @@ class Engine:
     """The kernel for one slice of one problem. It caches linear algebra, and serves one thread at a time."""
 
     def __init__(
-        self, data: SolverData, slices: Slices, which: int, measures: Mapping[str, StepCosts], guard_factor: float = 1.0, *, is_sequence: bool = False
+        self,
+        data: SolverData,
+        slices: Slices,
+        which: int,
+        measures: Mapping[str, StepCosts],
+        guard_factor: float = 1.0,
+        *,
+        is_sequence: bool = False,
     ) -> None:
         geometry, tolerances, solver = data.geometry, data.tolerances, solver_for(data.options)
         if geometry.n_binaries > MAX_BINARIES:

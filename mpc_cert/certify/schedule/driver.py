@@ -18,11 +18,15 @@ from mpc_cert.solver.constants import ITERATIONS
 
 @dataclass(frozen=True)
 class Progress:
-    """`share` of the set is proved after `seconds`, of which the most iterations seen is `witness`."""
+    """`share` of the set is proved after `seconds`, of which the most iterations seen is `witness`.
+
+    A guide's proof names its `stage`, and its share is only a rough one of the work.
+    """
 
     share: float
     witness: int
     seconds: float
+    stage: str = ""
 
     @property
     def seconds_left(self) -> float:

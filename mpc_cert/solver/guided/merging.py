@@ -58,7 +58,13 @@ def _union(one: Mode, other: Mode) -> Mode | None:
         mode.domain.taking(np.arange(len(mode.domain.rows)) != cut) for mode, cut in ((one, ours), (other, theirs))
     ]
     domain = sides[0].joined(sides[1]).without_redundant_rows()
-    return replace(one, domain=domain, stated=one.stated.joined(other.stated), least_cost=least, cases=(plane, one.cases, other.cases))
+    return replace(
+        one,
+        domain=domain,
+        stated=one.stated.joined(other.stated),
+        least_cost=least,
+        cases=(plane, one.cases, other.cases),
+    )
 
 
 def _passed(domain: Domain, by: Domain) -> Ints:
