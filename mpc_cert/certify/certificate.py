@@ -174,6 +174,9 @@ class Certificate:
                 if self._is_guided
                 else "a wider --gap, a smaller set, a shorter horizon for the binaries or --suboptimality"
             )
+            easier += ", or try --solver guided" * (not self._is_guided and self.problem.steps is not None)
+            if not self.outdated and self.data.options.precision == "float" and self.data.geometry.curvature.any():
+                easier += ". Linear costs are far quicker to prove with --precision double"
             warnings.append(
                 f"not proved: {self._done('parameter set')} is done. Run the same command to resume, or make "
                 f"it easier with {easier}"

@@ -47,7 +47,7 @@ class CheckResult:
         outcomes = f"{self.confirmed:,} confirmed, {self.undecided:,} undecided"
         if self.tried_on_all_lists is None:
             return f"{self.compared:,} put to an independent solver: {outcomes}"
-        others = f"; {self.tried_on_all_lists:,} that it left open put to all the guide's sequences"
+        others = f"; {self.tried_on_all_lists:,} more put to all the guide's sequences"
         return f"{self.compared:,} put to an unguided search: {outcomes}{others * bool(self.tried_on_all_lists)}"
 
     def summary(self) -> dict[str, Any]:

@@ -54,7 +54,7 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class _Counting:
-    """A job. For each cell: the most of each measure, whether there is a plan, the kernel's work, and where the most iterations are."""
+    """A job. For each cell: the most of each measure, whether there is a plan, the kernel's work, and the peak."""
 
     data: SolverData
     slices: Slices

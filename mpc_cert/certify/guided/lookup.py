@@ -22,7 +22,7 @@ _AT_ONCE, _NEAR_THE_WORST = 32, 0.85
 _GAIN = 0.95  # what a split, or twice as many leaves, must bring the work down to
 _FEW_LEAVES = 32  # for each dimension
 _LITTLE_EFFORT = 3e9  # some seconds
-_GAIN_BY_EFFORT = 0.02  # what half as much effort again must gain, for each time that the effort has doubled from there
+_GAIN_BY_EFFORT = 0.04  # what twice the effort must gain, for each time that it has doubled from there
 
 
 @dataclass(eq=False)
@@ -89,7 +89,7 @@ def _has_stalled(history: list[_Stage]) -> bool:
     """Whether the last leaves have not paid for their flash, or the last effort for the wait."""
     now = history[-1]
     smaller = min((each.work for each in history if 2 * each.leaves <= now.leaves), default=np.inf)
-    sooner = min((each.work for each in history if 1.5 * each.effort <= now.effort), default=np.inf)
+    sooner = min((each.work for each in history if 2 * each.effort <= now.effort), default=np.inf)
     doublings = np.log2(max(now.effort / _LITTLE_EFFORT, 1.0))
     return bool(
         (now.leaves > _FEW_LEAVES and now.work > _GAIN * smaller)

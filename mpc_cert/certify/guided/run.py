@@ -53,7 +53,9 @@ def prove_guided(
             guard_factor, rounding = widened_guard(data, share, least_guard_factor)
         worst_seen = first_witnesses(solver, data, costs, sampled)
         counting = partial(count, data=data, programs=programs, slices=slices, measures=measures, journal=journal)
-        journal.stage, journal.witness = "counting the work", int(worst_seen.counts[ITERATIONS])
+        is_slow = data.options.precision == "float" and bool(data.geometry.curvature.any())
+        journal.stage = "counting the work" + ", which linear costs make slow in float" * is_slow
+        journal.witness = int(worst_seen.counts[ITERATIONS])
         budget = max(counting(cells, guard_factor=guard_factor, reaching=_FIRST_COUNT_SHARE), _LITTLE_WORK)
         worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
         worst_seen = last_witnesses(solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap)

@@ -111,6 +111,7 @@ static bool hold(tail *self, int row, double excess)
     double along[n + 1], rest[n + 1], rates[n + 1];
     for (;; self->iterations++) {
         resolve(self, row, along, rest);
+        self->effort += 4 * self->size;
         memcpy(rates, along, sizeof(double) * (size_t)self->size);
         solve_upper(self, rates);
         double spread = 1;

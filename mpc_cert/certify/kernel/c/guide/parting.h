@@ -4,7 +4,7 @@
 
 #include "sampling.h"
 
-enum { COLD_SOLVES = 24, TRIED_PLANES = 96 };
+enum { COLD_SOLVES = 24, COLD_ITERATIONS = 240, TRIED_PLANES = 96 };
 
 /* Each sample, with the kept tail that is best there. */
 typedef struct {
@@ -18,7 +18,7 @@ static void count_iterations(contest *self, const polytope *cell)
     for (int k = 0; k < COLD_SOLVES; k++) {
         const spot point = k % 2 ? random_point(self, cell) : vertex_of(cell, (int)(uniform(self) * cell->size));
         for (int each = 0; each < self->task->n_candidates; each++) {
-            if (self->task->standing[each] == STANDING_KEPT) {
+            if (self->task->standing[each] == STANDING_KEPT && k * self->task->iterations[each] < COLD_ITERATIONS) {
                 tail *kept = tail_of(self, each);
                 kept->size = 0;
                 solve_from_held(kept, point.at, LEADER_EASE);

@@ -17,7 +17,7 @@ typedef struct {
     double *give, *price, *reach;
     quadratic value;
     lanes *packed;  /* the rows again, LANES at a time: excess, give, and then the normal */
-    double effort; /* in rows scanned */
+    double effort; /* in rows scanned, or what takes as long */
 
     /* The last solve, which the next one starts from. The held rows' normals are r' q. */
     int size, *held, iterations;
