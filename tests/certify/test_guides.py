@@ -99,8 +99,9 @@ def test_workers_change_nothing():
     assert (two.fingerprint, two.tree.costs.tolist()) == (one.fingerprint, one.tree.costs.tolist())
 
 
-def test_a_count_that_merges_its_paths_still_bounds_the_solver(monkeypatch):
-    monkeypatch.setattr(counting, "_EXACT_BUDGET", 0)
+@pytest.mark.parametrize("turns", [{False: 0}, {True: 0}])
+def test_a_count_in_many_turns_or_with_merged_paths_still_bounds_the_solver(monkeypatch, turns):
+    monkeypatch.setattr(counting, "_TURNS", turns)
     merged = prove(guided().data, workers=1)
     thetas = merged.problem.parameters.sample(3000, np.random.default_rng(1))
     assert (HostSolver(merged.data).solve(thetas).iterations <= merged.bound_at(thetas)).all()

@@ -1,5 +1,6 @@
 """Bound the work on each cell: the call, and the most that each sequence on its list takes anywhere in it."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -20,7 +21,7 @@ from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.steps import Step, StepCosts
 
 _CELLS_IN_A_JOB = 16
-_EXACT_BUDGET = 50_000_000  # of the kernel's work, after which paths that reach the same working set are merged
+_TURNS = {False: 40_000_000, True: 10_000_000}  # of the kernel's work, by whether it may merge paths
 
 
 @dataclass(eq=False)
@@ -65,17 +66,25 @@ class _Counting:
 
     def __call__(self, stop: StopFlag) -> Floats:
         engine = Engine(self.data, self.slices, self.slice, self.measures, self.guard_factor, is_sequence=True)
-        results = np.zeros((len(self.cells), len(self.measures) + 2 + self.slices.dimension))
-        for result, planes in zip(results, self.cells, strict=True):
-            task = Task.whole(self.slice, planes, exact_dominance=False)
-            with own_remedy():
-                found = engine.run(task, budget=_EXACT_BUDGET, stop=stop)
-                if len(found.path_start) > 1:
-                    found = engine.run(task, may_add=True, stop=stop)
-            if len(found.costs):
-                peak = found.points[found.costs[:, ITERATIONS].argmax()]
-                result[:] = [*found.costs.max(axis=0), (found.flags & Flag.FEASIBLE).any(), found.work, *peak]
-        return results.ravel()
+        with own_remedy():
+            return np.concatenate([self._first_to_finish(engine, planes, stop) for planes in self.cells])
+
+    def _first_to_finish(self, engine: Engine, planes: Floats, stop: StopFlag) -> Floats:
+        """Following every path is tighter and mostly quicker. Merging wins where rows can enter in very many orders."""
+        tasks = dict.fromkeys(_TURNS, Task.whole(self.slice, planes, exact_dominance=False))
+        costs = {merges: np.zeros(len(self.measures), dtype=np.int64) for merges in _TURNS}
+        peaks = dict.fromkeys(_TURNS, np.zeros(self.slices.dimension))
+        is_feasible, work = False, 0
+        for merges in itertools.cycle(_TURNS):
+            found = engine.run(tasks[merges], budget=_TURNS[merges], may_add=merges, stop=stop)
+            if found.costs[:, ITERATIONS].max(initial=0) > costs[merges][ITERATIONS]:
+                peaks[merges] = found.points[found.costs[:, ITERATIONS].argmax()]
+            costs[merges] = np.maximum(costs[merges], found.costs.max(axis=0, initial=0))
+            is_feasible, work = is_feasible or bool((found.flags & Flag.FEASIBLE).any()), work + found.work
+            if len(found.path_start) == 1:
+                break
+            tasks[merges] = tasks[merges].left_by(found)
+        return np.array([*costs[merges], is_feasible, work, *peaks[merges]])
 
 
 def cells_of(data: SolverData, slices: Slices) -> list[Cell]:

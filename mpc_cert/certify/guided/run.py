@@ -26,7 +26,7 @@ _SAMPLES, _PEAKS = 2000, 4000
 _GUIDE_SHARE, _FIRST_COUNT_SHARE = 0.6, 0.9  # of the time, roughly
 _HALVINGS = 4  # for each dimension
 _HALVED_AT_ONCE = 256
-_LITTLE_WORK = 1e9  # of the kernel's: halving may take this much, or as much as the first count did
+_LITTLE_WORK = 1e9  # of the kernel's: halving may take this much, or half what the first count did
 
 
 def prove_guided(
@@ -56,7 +56,7 @@ def prove_guided(
         is_slow = data.options.precision == "float" and bool(data.geometry.curvature.any())
         journal.stage = "counting the work" + ", which linear costs make slow in float" * is_slow
         journal.witness = int(worst_seen.counts[ITERATIONS])
-        budget = max(counting(cells, guard_factor=guard_factor, reaching=_FIRST_COUNT_SHARE), _LITTLE_WORK)
+        budget = max(counting(cells, guard_factor=guard_factor, reaching=_FIRST_COUNT_SHARE) / 2, _LITTLE_WORK)
         worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
         worst_seen = last_witnesses(solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap)
         for _ in range(_HALVINGS * slices.dimension):

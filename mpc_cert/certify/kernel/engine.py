@@ -1,7 +1,7 @@
 """The bridge to the certifier's C kernel."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -40,6 +40,12 @@ class Task:
     @staticmethod
     def whole(which: int, planes: Floats, *, exact_dominance: bool) -> "Task":
         return Task(which, planes, np.zeros(2, dtype=np.int64), np.zeros(0, dtype=np.int64), exact_dominance)
+
+    def left_by(self, output: "Output") -> "Task":
+        """The paths that a run of this task left open."""
+        return replace(
+            self, path_start=output.path_start, paths=output.paths, promising_halvings=output.promising_halvings
+        )
 
 
 @dataclass(frozen=True, eq=False)

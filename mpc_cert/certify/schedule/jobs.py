@@ -5,7 +5,7 @@ A job's result depends on the job alone, so any thread or cluster worker may run
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -100,9 +100,7 @@ def run_job(inputs: RunInputs, task: Task, settings: JobSettings, stop: StopFlag
     tree, moved = grown.compacted(grain=settings.grain)
     return Result(
         tree=Tree.join([tree]),  # leaves the cached indices behind
-        rest=replace(
-            task, path_start=output.path_start, paths=output.paths, promising_halvings=output.promising_halvings
-        ),
+        rest=task.left_by(output),
         open_nodes=moved[np.flatnonzero(grown.kind == Kind.OPEN)],
         worst_seen=_find_witnesses(inputs, task, output, settings),
         work=output.work,
