@@ -2,6 +2,7 @@
 
 import reprlib
 from dataclasses import InitVar, dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,7 +21,9 @@ from mpc_cert.problem.fields import (
 from mpc_cert.problem.infinity import lifted
 from mpc_cert.problem.limits import check_count
 from mpc_cert.problem.parameters import ParameterSet
-from mpc_cert.problem.steps import Steps
+
+if TYPE_CHECKING:  # It needs SciPy, which is slow to import.
+    from mpc_cert.problem.steps import Steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +82,7 @@ class Problem:
     notes: tuple[str, ...] = ()
     costless: tuple[int, ...] = ()
     verbatim: InitVar[bool] = False
-    steps: Steps | None = field(default=None, kw_only=True, repr=False, compare=False)
+    steps: "Steps | None" = field(default=None, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self, verbatim: bool) -> None:
         n, p = count_rows(self.H), self.parameters.size

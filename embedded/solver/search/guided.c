@@ -230,12 +230,10 @@ static bool try_nothing(mpc_workspace *work)
     return count_iteration(work);
 }
 
-static INLINED mpc_real variable_at(int32_t index, const mpc_real *entries)
+static INLINED mpc_real clamped(mpc_real value, int32_t variable)
 {
-    const mpc_real *function = &problem.search.variable[index * (step_width() + 1)];
-    const mpc_real lower = problem.search.variable_limit[2 * index];
-    const mpc_real upper = problem.search.variable_limit[(2 * index) + 1];
-    const mpc_real value = add_products(function[0], &function[1], entries, step_width());
+    const mpc_real lower = problem.search.variable_limit[2 * variable];
+    const mpc_real upper = problem.search.variable_limit[(2 * variable) + 1];
     const mpc_real raised = (value < lower) ? lower : value;
     return (raised > upper) ? upper : raised;
 }
@@ -250,8 +248,11 @@ static void write_answer(const mpc_workspace *work, mpc_result *result)
         const int32_t leaf = leaf_at(&problem.search.cases, root, entries, step_width());
         const int32_t first = (int32_t)problem.search.first_variable[step];
         const int32_t count = (int32_t)problem.search.first_variable[step + 1] - first;
+        const int32_t start = (int32_t)problem.search.variable_start[leaf];
+        evaluate_all(&problem.search.variable[start * (step_width() + 1)], count, ONE, entries, step_width(),
+                     &result->x[first]);
         for (int32_t i = 0; i < count; i++) {
-            result->x[first + i] = variable_at((int32_t)problem.search.variable_start[leaf] + i, entries);
+            result->x[first + i] = clamped(result->x[first + i], start + i);
         }
         tail = problem.search.tail_next[tail];
     }

@@ -35,6 +35,7 @@ from mpc_cert.solver.setup.tolerances import (
 from mpc_cert.solver.tables import margin_of
 
 _STRAIN = 8.0  # unrefined rounding must stay this many times below a row's tolerance
+_WIDEST = 0.625  # of what a row allows; the rest is for rounding, and for what clamping an input moves
 _CANCELLING = 16.0  # a row is not scaled up for terms that cancel by more than this, since their rounding does not
 
 
@@ -148,6 +149,10 @@ def _tolerances(
     size, total = (own, own) if refines else (own + start * unit, stepped)
     rounding = DEFAULT_GUARD[precision] * total + slack
     wanted = np.maximum(ROW_TOLERANCE[precision] * np.maximum(total, distance / 4), 4 * slack)
+    wanted = np.minimum(allowed / 4, wanted) * spread
+    if precision == "float":
+        # Rows of the states often repeat each other with large weights, and would seem violated in turn without end.
+        wanted = np.where(rows.is_widened, _WIDEST * allowed * (1 - stagger(len(unit)) / 8), wanted)
     room = 4 * extra_guard * size
     tie_break = min(TIE_BREAK[precision] * distance, np.sqrt(0.02 * ACCURACY[precision] * floor))
     zero = zero_length_for(precision, gain)
@@ -159,7 +164,7 @@ def _tolerances(
         gain=gain,
         distance=distance,
         test_size=np.zeros(0),
-        row=(np.maximum(np.minimum(allowed / 4, wanted), rounding) + room) * spread
+        row=np.maximum(wanted, rounding * spread) + room * spread
         + rows.is_widened * rounding
         + 2 * UNIT_ROUNDOFF[precision] * offset,
         rounding=rounding,

@@ -11,7 +11,7 @@ from mpc_cert.polyhedra.lp import Polyhedron
 
 IMPLIED = 2.0**-9  # of its slack: a row that can be passed by no more than this says nothing new
 PARALLEL = 2.0**-46
-_USED = 1 / 2  # of a row's allowance, by its tolerance and rounding
+_USED = 3 / 4  # of a row's allowance, by its tolerance and rounding
 _ROUNDING = 2.0**-14  # of its slack: what substituting may have moved a row by
 
 
