@@ -17,6 +17,7 @@ from mpc_cert.errors import InputError, ProofError
 from mpc_cert.problem.miqp import Problem
 from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.guided.parts import caps_of, has_caps
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.outdated import OutdatedData
 
@@ -191,6 +192,14 @@ class Certificate:
                 else "The regions in between are too thin to refine further; in them rounding could go either way"
             )
             warnings.append(f"a gap remains: the bound is {self.bound()} and the witness {witness}. {cause}")
+        if capped := has_caps(self.data) and np.count_nonzero(caps_of(self.data)):
+            warnings.append(
+                f"for {capped:,} of the sequences, rounding could go too many ways to follow. They stop at a cap that "
+                "is proved enough only under a narrower guard. The bounds hold all the same, and if a cap leaves the "
+                "answer in doubt the status is UNVERIFIED"
+                + ". Double is less prone to this"
+                * (self.data.options.precision == "float")
+            )
         return warnings
 
     def summary(self) -> dict[str, Any]:

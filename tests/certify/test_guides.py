@@ -8,12 +8,12 @@ import pytest
 
 from mpc_cert import Model, all_of, between
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.guided import counting
+from mpc_cert.certify.guided import counting, following
 from mpc_cert.certify.guided.allowances import allowances_of
 from mpc_cert.certify.run import runnable
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import as_seen
-from mpc_cert.solver.guided.parts import parts_of
+from mpc_cert.solver.guided.parts import caps_of, parts_of, with_caps
 from mpc_cert.solver.guided.solver import leaves_at
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
@@ -101,11 +101,38 @@ def test_workers_change_nothing():
 
 @pytest.mark.parametrize("turns", [{False: 0}, {True: 0}])
 def test_a_count_in_many_turns_or_with_merged_paths_still_bounds_the_solver(monkeypatch, turns):
-    monkeypatch.setattr(counting, "_TURNS", turns)
+    monkeypatch.setattr(following, "_TURNS", turns)
     merged = prove(guided().data, workers=1)
     thetas = merged.problem.parameters.sample(3000, np.random.default_rng(1))
     assert (HostSolver(merged.data).solve(thetas).iterations <= merged.bound_at(thetas)).all()
     assert merged.bound() <= 2 * guided().bound()
+
+
+def test_sequences_that_cannot_be_followed_get_caps_that_change_no_answer(monkeypatch):
+    monkeypatch.setattr(following, "_TURNS", {False: 2000})
+    monkeypatch.setattr(following, "_PATIENCE", -1)
+    whole = guided()
+    capped = prove(prepare(whole.problem, whole.data.options), workers=1)
+    assert caps_of(capped.data).any()
+    assert not caps_of(whole.data).any()
+    assert any("narrower guard" in warning for warning in capped.warnings)
+    thetas = whole.problem.parameters.sample(3000, np.random.default_rng(1))
+    ours, theirs = (HostSolver(each.data).solve(thetas) for each in (capped, whole))
+    assert np.array_equal(ours.x, theirs.x)
+    assert (ours.flops <= capped.bound_at(thetas, "flops")).all()
+    assert prove(capped.data, workers=1).fingerprint == capped.fingerprint
+
+
+def test_a_cap_that_is_reached_gives_no_false_verdict():
+    data = guided().data
+    thetas = data.problem.parameters.sample(3000, np.random.default_rng(1))
+    cut, whole = (HostSolver(each).solve(thetas) for each in (with_caps(data, caps_of(data) + 2), data))
+    is_sure = cut.status != Status.UNVERIFIED
+    assert 0 < is_sure.mean() < 1
+    assert (cut.iterations <= cut.nodes * (2 + len(data.geometry.basis))).all()
+    assert np.array_equal(cut.status[is_sure], whole.status[is_sure])
+    solved = cut.status == Status.OPTIMAL
+    assert cut.objective[solved] == pytest.approx(whole.objective[solved], rel=1e-2, abs=1e-2)
 
 
 @pytest.mark.parametrize(("limit", "cause"), [("MAX_TAILS", "more than 1 tails"), ("MAX_DIMENSION", "at most 1 real")])

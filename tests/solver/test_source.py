@@ -18,7 +18,7 @@ DIGESTS = {
     1: {"branch_and_bound": "dbe54c2b713dea44"},
     2: {"branch_and_bound": "ab8b104600ed43be"},
     3: {"branch_and_bound": "8fdf516af6a52c37"},
-    4: {"branch_and_bound": "72988bb7ba6f82fb", "guided": "2334a52a03da47b1"},
+    4: {"branch_and_bound": "72988bb7ba6f82fb", "guided": "48667cbe7fa90c49"},
 }
 
 

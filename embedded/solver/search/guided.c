@@ -147,9 +147,11 @@ static void simulate(mpc_workspace *work)
     }
 }
 
-/* Enter violated rows until none is left. */
+/* Enter violated rows until none is left. A sequence that reaches its cap stalls. */
 static relaxation solve_sequence(mpc_workspace *work)
 {
+    const uint32_t cap = problem.search.tail_cap[work->search.tail[0]];
+    const uint32_t before = work->iterations - 1u;
     relaxation outcome = RELAXATION_OPEN;
     while (outcome == RELAXATION_OPEN) {
         uint16_t signed_row = 0u;
@@ -157,7 +159,11 @@ static relaxation solve_sequence(mpc_workspace *work)
             simulate(work);
         }
         outcome = RELAXATION_SOLVED;
-        if (find_entrant(work, &signed_row)) {
+        if (!find_entrant(work, &signed_row)) {
+            /* it is solved */
+        } else if ((cap != 0u) && ((work->iterations - before) >= cap)) {
+            work->stalled = true;
+        } else {
             const relaxation entry = enter_row(work, signed_row, VIOLATED_ROW);
             outcome = (entry == RELAXATION_SOLVED) ? RELAXATION_OPEN : entry;
         }

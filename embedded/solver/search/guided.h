@@ -33,6 +33,7 @@ typedef struct {
     /* A tail is a mode and the tail after it. A sequence is a tail of the first step. */
     const uint16_t *tail_mode;
     const uint16_t *tail_next;
+    const uint16_t *tail_cap; /* if not zero, the iterations of a sequence that only rounding could lead it past */
     /* For each decision of a tail's first step, its best value where no row binds, as a function of the states. The
      * coefficients after those are the decision's entries in the step's basis vectors. */
     const mpc_real *law;

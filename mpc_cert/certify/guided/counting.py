@@ -1,6 +1,6 @@
 """Bound the work on each cell: the call, and the most that each sequence on its list takes anywhere in it."""
 
-import itertools
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,20 +8,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
+from mpc_cert.certify.guided.following import Followed, Following
 from mpc_cert.certify.guided.journal import Journal
 from mpc_cert.certify.guided.lookup import sides_of
 from mpc_cert.certify.guided.programs import Program, costs_in, program_of
-from mpc_cert.certify.guided.pruning import own_remedy
-from mpc_cert.certify.kernel.engine import Engine, StopFlag, Task, vertices_of
+from mpc_cert.certify.kernel.engine import vertices_of
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Flag, Kind, Tree
 from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.guided.parts import parts_of
-from mpc_cert.solver.steps import Step, StepCosts
+from mpc_cert.solver.guided.parts import caps_of, has_caps, parts_of
+from mpc_cert.solver.guided.solver import with_only
+from mpc_cert.solver.measures import most_for_any_input
+from mpc_cert.solver.steps import Step, StepCosts, index_counts
 
 _CELLS_IN_A_JOB = 16
-_TURNS = {False: 40_000_000, True: 10_000_000}  # of the kernel's work, by whether it may merge paths
+_HEADROOM = 1.5  # of a cap, over the most iterations under a narrower guard
 
 
 @dataclass(eq=False)
@@ -51,40 +53,6 @@ class Cell:
         if high[axis] - low[axis] > 1e-6:
             self.parts = [Cell(self.slice, np.vstack([self.planes, side * plane]), self.sequences) for side in (-1, 1)]
         return self.parts
-
-
-@dataclass(frozen=True, eq=False)
-class _Counting:
-    """A job. For each cell: the most of each measure, whether there is a plan, the kernel's work, and the peak."""
-
-    data: SolverData
-    slices: Slices
-    slice: int
-    measures: Mapping[str, StepCosts]
-    guard_factor: float
-    cells: list[Floats]
-
-    def __call__(self, stop: StopFlag) -> Floats:
-        engine = Engine(self.data, self.slices, self.slice, self.measures, self.guard_factor, is_sequence=True)
-        with own_remedy():
-            return np.concatenate([self._first_to_finish(engine, planes, stop) for planes in self.cells])
-
-    def _first_to_finish(self, engine: Engine, planes: Floats, stop: StopFlag) -> Floats:
-        """Following every path is tighter and mostly quicker. Merging wins where rows can enter in very many orders."""
-        tasks = dict.fromkeys(_TURNS, Task.whole(self.slice, planes, exact_dominance=False))
-        costs = {merges: np.zeros(len(self.measures), dtype=np.int64) for merges in _TURNS}
-        peaks = dict.fromkeys(_TURNS, np.zeros(self.slices.dimension))
-        is_feasible, work = False, 0
-        for merges in itertools.cycle(_TURNS):
-            found = engine.run(tasks[merges], budget=_TURNS[merges], may_add=merges, stop=stop)
-            if found.costs[:, ITERATIONS].max(initial=0) > costs[merges][ITERATIONS]:
-                peaks[merges] = found.points[found.costs[:, ITERATIONS].argmax()]
-            costs[merges] = np.maximum(costs[merges], found.costs.max(axis=0, initial=0))
-            is_feasible, work = is_feasible or bool((found.flags & Flag.FEASIBLE).any()), work + found.work
-            if len(found.path_start) == 1:
-                break
-            tasks[merges] = tasks[merges].left_by(found)
-        return np.array([*costs[merges], is_feasible, work, *peaks[merges]])
 
 
 def cells_of(data: SolverData, slices: Slices) -> list[Cell]:
@@ -125,8 +93,8 @@ def count(
     journal: Journal,
     *,
     reaching: float | None = None,
-) -> float:
-    """Fill in the cells' bounds. Returns the kernel's work."""
+) -> tuple[Ints, float]:
+    """Fill in the cells' bounds. Returns the caps that they assume, which are `data`'s if it has any, and the work."""
 
     def total(*steps: Step) -> Ints:
         return np.array([sum(int(np.max(costs.get(step, 0))) for step in steps) for costs in measures.values()])
@@ -137,23 +105,36 @@ def count(
         cell.peaks = np.zeros((0, slices.dimension))
         for sequence in cell.sequences.tolist():
             users[sequence, cell.slice].append(cell)
-    jobs, served = [], []
+    jobs, served, caps, is_first = [], [], caps_of(data).copy(), not has_caps(data)
     for (sequence, which), listing in sorted(users.items()):
-        program = programs[sequence]
+        program, may_narrow = programs[sequence], is_first or bool(caps[sequence])
         costs = costs_in(program, data, measures)
         for first in range(0, len(listing), _CELLS_IN_A_JOB):
-            served.append(listing[first : first + _CELLS_IN_A_JOB])
-            jobs.append(
-                _Counting(program.data, slices, which, costs, guard_factor, [cell.planes for cell in served[-1]])
-            )
-    work = 0.0
-    for listing, results in zip(served, journal.results(jobs, reaching=reaching), strict=True):
-        for cell, result in zip(listing, results.reshape(len(listing), -1), strict=True):
-            cell.costs += result[: len(measures)].astype(np.int64)
-            cell.is_feasible |= bool(result[len(measures)])
-            cell.peaks = np.vstack([cell.peaks, result[len(measures) + 2 :]])
-            work += result[len(measures) + 1]
-    return work
+            served += [(sequence, cell) for cell in listing[first : first + _CELLS_IN_A_JOB]]
+            planes = [cell.planes for cell in listing[first : first + _CELLS_IN_A_JOB]]
+            jobs.append(Following(program.data, slices, which, costs, guard_factor, planes, may_narrow))
+    results = journal.results(jobs, reaching=reaching)
+    followed = [each for result in results for each in Followed.read(result, slices.dimension)]
+    if is_first:
+        is_capped = np.zeros(len(caps), dtype=bool)
+        for (sequence, _), found in zip(served, followed, strict=True):
+            is_capped[sequence] |= not found.is_whole
+            caps[sequence] = max(caps[sequence], math.ceil(found.costs[ITERATIONS] * (found.is_whole or _HEADROOM)))
+        caps *= is_capped
+    for (sequence, cell), found in zip(served, followed, strict=True):
+        cell.costs += found.costs if found.is_whole else _most_within(caps[sequence], data, sequence, measures)
+        cell.is_feasible |= found.is_feasible
+        cell.peaks = np.vstack([cell.peaks, found.peak])
+    return caps, sum(found.work for found in followed)
+
+
+def _most_within(cap: int, data: SolverData, sequence: int, measures: Mapping[str, StepCosts]) -> Ints:
+    """What a sequence can cost on any path. The row that enters last may first drive every other one out."""
+    alone, counts, most = with_only(data, np.array([sequence])), index_counts(data), []
+    for given in measures.values():
+        costs = {step: np.broadcast_to(given.get(step, 0), count) for step, count in counts.items()}
+        most.append(most_for_any_input(costs, alone, int(cap) + len(data.geometry.basis)) - costs[Step.CALL].max())
+    return np.array(most)
 
 
 def tree_of(roots: list[Cell], dimension: int, n_measures: int) -> Tree:

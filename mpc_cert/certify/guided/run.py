@@ -18,6 +18,7 @@ from mpc_cert.certify.witness.search import WorstSeen, finished_runs, first_witn
 from mpc_cert.errors import ProofError
 from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.guided.parts import with_caps
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.measures import STANDARD_MEASURES, standard_measures
 from mpc_cert.solver.steps import StepCosts
@@ -51,19 +52,20 @@ def prove_guided(
         if data.tolerances.guard:
             share = measure_rounding(data, programs, slices, sampled, costs[:, ITERATIONS])
             guard_factor, rounding = widened_guard(data, share, least_guard_factor)
+        counting = partial(count, programs=programs, slices=slices, measures=measures, guard_factor=guard_factor)
+        journal.stage, journal.witness = "counting the work", int(costs[:, ITERATIONS].max())
+        caps, work = counting(cells, data, journal=journal, reaching=_FIRST_COUNT_SHARE)
+        data, budget = with_caps(data, caps), max(work / 2, _LITTLE_WORK)
+        solver = HostSolver(data, measures)
+        costs, sampled = finished_runs(solver, data, samples)
         worst_seen = first_witnesses(solver, data, costs, sampled)
-        counting = partial(count, data=data, programs=programs, slices=slices, measures=measures, journal=journal)
-        is_slow = data.options.precision == "float" and bool(data.geometry.curvature.any())
-        journal.stage = "counting the work" + ", which linear costs make slow in float" * is_slow
-        journal.witness = int(worst_seen.counts[ITERATIONS])
-        budget = max(counting(cells, guard_factor=guard_factor, reaching=_FIRST_COUNT_SHARE) / 2, _LITTLE_WORK)
         worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
         worst_seen = last_witnesses(solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap)
         for _ in range(_HALVINGS * slices.dimension):
             if budget <= 0 or not (cells := _halved(roots, worst_seen, gap)):
                 break
             journal.stage, journal.witness = "narrowing the gap", int(worst_seen.counts[ITERATIONS])
-            budget -= counting(cells, guard_factor=guard_factor)
+            budget -= counting(cells, data, journal=journal)[1]
             worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
         tree, _ = tree_of(roots, slices.dimension, len(names)).compacted()
         worst_seen = last_witnesses(solver, data, slices, tree, worst_seen, gap)

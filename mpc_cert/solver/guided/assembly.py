@@ -164,7 +164,8 @@ def _tolerances(
         gain=gain,
         distance=distance,
         test_size=np.zeros(0),
-        row=np.maximum(wanted, rounding * spread) + room * spread
+        row=np.maximum(wanted, rounding * spread)
+        + room * spread
         + rows.is_widened * rounding
         + 2 * UNIT_ROUNDOFF[precision] * offset,
         rounding=rounding,

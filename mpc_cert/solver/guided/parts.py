@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
-from mpc_cert.arrays import Floats
+from mpc_cert.arrays import Floats, Ints
 from mpc_cert.errors import ProofError
 from mpc_cert.solver.data import SolverData, Tolerances
 from mpc_cert.solver.guided.guide import Guide
@@ -14,6 +15,7 @@ from mpc_cert.solver.guided.rows import SharedRows
 from mpc_cert.solver.guided.stages import Stages
 from mpc_cert.solver.guided.tails import Tails
 
+_CAPS = "caps"
 _Part = TypeVar("_Part", Stages, SharedRows, Tails, Guide)
 
 
@@ -44,6 +46,22 @@ def as_held(data: SolverData) -> tuple[Floats, Tolerances]:
 
 def has_guide(data: SolverData) -> bool:
     return f"{Guide.__name__}.lists" in data.own
+
+
+def has_caps(data: SolverData) -> bool:
+    return _CAPS in data.own
+
+
+def caps_of(data: SolverData) -> Ints:
+    """For each tail that is a sequence, the iterations after which no more rows enter, or 0 for no limit.
+
+    The first count of the work sets them, where it cannot follow every way that rounding could go.
+    """
+    return data.own[_CAPS] if has_caps(data) else np.zeros(len(parts_of(data).tails), dtype=np.int64)
+
+
+def with_caps(data: SolverData, caps: Ints) -> SolverData:
+    return replace(data, own={**data.own, _CAPS: caps})
 
 
 def parts_of(data: SolverData) -> Parts:

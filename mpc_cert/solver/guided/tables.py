@@ -11,7 +11,7 @@ from mpc_cert.c_headers import constants_of
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.guided.guide import depth_of
-from mpc_cert.solver.guided.parts import Parts, part_of, parts_of
+from mpc_cert.solver.guided.parts import Parts, caps_of, part_of, parts_of
 from mpc_cert.solver.guided.stages import END, Stages
 
 _SMALLER = "shorten the horizon, or allow more --loss"
@@ -75,6 +75,7 @@ def _tables(data: SolverData) -> dict[str, Any]:
         "list": _short(guide.lists),
         "tail_mode": _short(tails.mode),
         "tail_next": _short(tails.next.clip(min=0)),
+        "tail_cap": _short(caps_of(data)),
         "law": np.concatenate([tails.laws, tails.root], axis=2),
         "dynamics": stages.dynamics,
         "cost": compared_costs(stages),
