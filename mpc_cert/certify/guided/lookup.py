@@ -21,7 +21,8 @@ _SAMPLES, _PATIENCE, _FRUITLESS_SPLITS = 32, 100, 4  # for each dimension
 _AT_ONCE, _NEAR_THE_WORST = 32, 0.85
 _GAIN = 0.95  # what a split, or twice as many leaves, must bring the work down to
 _FEW_LEAVES = 32  # for each dimension
-_LITTLE_EFFORT = 3e9  # some seconds
+_LITTLE_EFFORT, _MOST_EFFORT = 3e9, 4e11  # some seconds, and some minutes
+_MUCH_WORK = 400  # iterations: a solve this long may miss its sample, so it is worth any wait up to the most
 _GAIN_BY_EFFORT = 0.04  # what twice the effort must gain, for each time that it has doubled from there
 
 
@@ -91,10 +92,8 @@ def _has_stalled(history: list[_Stage]) -> bool:
     smaller = min((each.work for each in history if 2 * each.leaves <= now.leaves), default=np.inf)
     sooner = min((each.work for each in history if 2 * each.effort <= now.effort), default=np.inf)
     doublings = np.log2(max(now.effort / _LITTLE_EFFORT, 1.0))
-    return bool(
-        (now.leaves > _FEW_LEAVES and now.work > _GAIN * smaller)
-        or (doublings > 0 and now.work > (1 - _GAIN_BY_EFFORT * doublings) * sooner)
-    )
+    is_too_slow = doublings > 0 and _MUCH_WORK > now.work > (1 - _GAIN_BY_EFFORT * doublings) * sooner
+    return bool(is_too_slow or now.effort > _MOST_EFFORT or (now.leaves > _FEW_LEAVES and now.work > _GAIN * smaller))
 
 
 def _prove(nodes: list[_Node], journal: Journal) -> None:

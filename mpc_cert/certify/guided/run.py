@@ -16,7 +16,7 @@ from mpc_cert.certify.slices import Slices, slices_of
 from mpc_cert.certify.tree import Tree
 from mpc_cert.certify.witness.search import WorstSeen, finished_runs, first_witnesses, last_witnesses
 from mpc_cert.errors import ProofError
-from mpc_cert.solver.constants import ITERATIONS
+from mpc_cert.solver.constants import FLOPS, ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.parts import with_caps
 from mpc_cert.solver.host import HostSolver
@@ -25,9 +25,9 @@ from mpc_cert.solver.steps import StepCosts
 
 _SAMPLES, _PEAKS = 2000, 4000
 _GUIDE_SHARE, _FIRST_COUNT_SHARE = 0.6, 0.9  # of the time, roughly
-_HALVINGS = 4  # for each dimension
-_HALVED_AT_ONCE = 256
-_LITTLE_WORK = 1e9  # of the kernel's: halving may take this much, or half what the first count did
+_HALVINGS = 16  # for each dimension
+_HALVED_AT_ONCE, _NEAR_THE_WORST = 256, 0.85
+_LITTLE_WORK = 1e9  # of the kernel's: halving may take this much, or twice what the first count did
 
 
 def prove_guided(
@@ -55,7 +55,7 @@ def prove_guided(
         counting = partial(count, programs=programs, slices=slices, measures=measures, guard_factor=guard_factor)
         journal.stage, journal.witness = "counting the work", int(costs[:, ITERATIONS].max())
         caps, work = counting(cells, data, journal=journal, reaching=_FIRST_COUNT_SHARE)
-        data, budget = with_caps(data, caps), max(work / 2, _LITTLE_WORK)
+        data, budget = with_caps(data, caps), max(2 * work, _LITTLE_WORK)
         solver = HostSolver(data, measures)
         costs, sampled = finished_runs(solver, data, samples)
         worst_seen = first_witnesses(solver, data, costs, sampled)
@@ -96,11 +96,19 @@ def _peaks(cells: list[Cell], slices: Slices) -> Floats:
 
 
 def _halved(roots: list[Cell], worst_seen: WorstSeen, gap: float) -> list[Cell]:
-    """The halves of the cells that miss the gap. None is refined below a cell that cannot be."""
-    target, halves = (1 + gap) * max(int(worst_seen.counts[ITERATIONS]), 1), list[Cell]()
-    ordered = sorted((leaf for root in roots for leaf in root.leaves()), key=lambda cell: -cell.costs[ITERATIONS])
-    for cell in ordered[:_HALVED_AT_ONCE]:
-        if cell.costs[ITERATIONS] <= target or not cell.halves():
+    """The halves of the worst cells that miss the gap. None is refined below a cell that cannot be.
+
+    Flops count too, since a cap costs far more of those than its iterations suggest.
+    """
+    cells, halves = [leaf for root in roots for leaf in root.leaves()], list[Cell]()
+    ratios = np.array([cell.costs / worst_seen.counts.clip(min=1) for cell in cells])[:, [ITERATIONS, FLOPS]]
+    if ratios[:, 0].max() <= 1 + gap:
+        return []
+    excess = ratios.max(axis=1)
+    for index in np.argsort(-excess, kind="stable")[:_HALVED_AT_ONCE].tolist():
+        if excess[index] <= max(1 + gap, _NEAR_THE_WORST * excess.max()):
             break
-        halves += cell.parts
+        if not cells[index].halves() and ratios[index, 0] == ratios[:, 0].max():
+            break
+        halves += cells[index].parts
     return halves
