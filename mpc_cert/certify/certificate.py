@@ -99,7 +99,8 @@ class Certificate:
     @property
     def promise(self) -> str | None:
         """What the answers are worth. An unfinished proof promises nothing."""
-        return promise_of(self.data.options) if self.proved else None
+        unless = "unless rounding leads a sequence to its cap, " * bool(self._n_capped)
+        return unless + promise_of(self.data.options) if self.proved else None
 
     @property
     def has_witnesses(self) -> bool:
@@ -192,13 +193,11 @@ class Certificate:
                 else "The regions in between are too thin to refine further; in them rounding could go either way"
             )
             warnings.append(f"a gap remains: the bound is {self.bound()} and the witness {witness}. {cause}")
-        if capped := has_caps(self.data) and np.count_nonzero(caps_of(self.data)):
+        if self._n_capped:
             warnings.append(
-                f"for {capped:,} of the sequences, rounding could go too many ways to follow. They stop at a cap that "
-                "is proved enough only under a narrower guard. The bounds hold all the same, and if a cap leaves the "
-                "answer in doubt the status is UNVERIFIED"
-                + ". Double is less prone to this"
-                * (self.data.options.precision == "float")
+                f"for {self._n_capped:,} of the sequences, rounding could go too many ways to follow. They stop at a "
+                "cap that is proved enough only under a narrower guard. The bounds hold all the same, and if a cap "
+                "leaves the answer in doubt the status is UNVERIFIED"
             )
         return warnings
 
@@ -267,6 +266,10 @@ class Certificate:
 
     def _done(self, whole: str) -> str:
         return f"about {self.share:.0%} of the work" if self._is_guided else f"{self.share:.1%} of the {whole}"
+
+    @property
+    def _n_capped(self) -> int:
+        return int(np.count_nonzero(caps_of(self.data))) if has_caps(self.data) else 0
 
     @property
     def _is_guided(self) -> bool:

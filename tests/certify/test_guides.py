@@ -115,6 +115,7 @@ def test_sequences_that_cannot_be_followed_get_caps_that_change_no_answer(monkey
     capped = prove(prepare(whole.problem, whole.data.options), workers=1)
     assert caps_of(capped.data).any()
     assert not caps_of(whole.data).any()
+    assert capped.promise.startswith("unless")
     assert any("narrower guard" in warning for warning in capped.warnings)
     thetas = whole.problem.parameters.sample(3000, np.random.default_rng(1))
     ours, theirs = (HostSolver(each.data).solve(thetas) for each in (capped, whole))
