@@ -152,7 +152,7 @@ def _tolerances(
     wanted = np.minimum(allowed / 4, wanted) * spread
     if precision == "float":
         # Rows of the states often repeat each other with large weights, and would seem violated in turn without end.
-        wanted = np.where(rows.is_widened, _WIDEST * allowed * (1 - stagger(len(unit)) / 8), wanted)
+        wanted = np.where(rows.is_bound, wanted, _WIDEST * allowed * (1 - stagger(len(unit)) / 8))
     room = 4 * extra_guard * size
     tie_break = min(TIE_BREAK[precision] * distance, np.sqrt(0.02 * ACCURACY[precision] * floor))
     zero = zero_length_for(precision, gain)

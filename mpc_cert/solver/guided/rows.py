@@ -15,8 +15,9 @@ class SharedRows:
     """By row: its `terms` on its step's entries, and as `stated` on x; the violation that is `allowed`, and the `slack`
     that the proof of the guide takes; the `size` of its terms in optimal plans, and the `offset` of their centres.
 
-    The solver holds a row that `is_widened` beyond its limit by its rounding, so that a conflict among such rows is a
-    real one however they are weighted. A bound on one decision is held right on its limit.
+    A row that `is_bound` has one term, a decision. The solver holds one that `is_widened` beyond its limit by its
+    rounding, so that a conflict among such rows is a real one however they are weighted. Only the bound of a slack is
+    not, which is in no conflict and may have a vast price.
 
     `first` is each step's first row. From its `limit_start` on, a mode has `limits` for each row of its step, lower and
     upper. Those that it lacks are infinite.
@@ -28,6 +29,7 @@ class SharedRows:
     slack: Floats
     size: Floats
     offset: Floats
+    is_bound: Bools
     is_widened: Bools
     first: Ints
     limit_start: Ints
@@ -72,6 +74,8 @@ def shared_rows(stages: Stages, columns: Columns) -> SharedRows:
         np.maximum.at(most, shared, values / np.abs(factor))
         return most
 
+    is_bound = ~linear[models, : stages.n_states].any(axis=1) & (np.count_nonzero(linear[models], axis=1) == 1)
+    drives = (stages.dynamics[:, :, 1:].any(axis=1)[mode_of] & (linear != 0)).any(axis=1)
     return SharedRows(
         terms=linear[models],
         stated=columns.stated[stages.sources[models]],
@@ -79,7 +83,8 @@ def shared_rows(stages: Stages, columns: Columns) -> SharedRows:
         slack=largest(stages.slack),
         size=largest((np.abs(linear) * stages.size[mode_of]).sum(axis=1)),
         offset=largest(np.abs(linear * stages.centre[mode_of]).sum(axis=1)),
-        is_widened=linear[models, : stages.n_states].any(axis=1) | (np.count_nonzero(linear[models], axis=1) > 1),
+        is_bound=is_bound,
+        is_widened=~is_bound | (largest(drives.astype(np.float64)) > 0),
         first=np.array(first),
         limit_start=limit_start,
         limits=limits,
