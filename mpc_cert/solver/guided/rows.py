@@ -75,7 +75,7 @@ def shared_rows(stages: Stages, columns: Columns) -> SharedRows:
         return most
 
     is_bound = ~linear[models, : stages.n_states].any(axis=1) & (np.count_nonzero(linear[models], axis=1) == 1)
-    drives = (stages.dynamics[:, :, 1:].any(axis=1)[mode_of] & (linear != 0)).any(axis=1)
+    drives = (stages.dynamics[mode_of, :, 1:].any(axis=1) & (linear != 0)).any(axis=1)
     return SharedRows(
         terms=linear[models],
         stated=columns.stated[stages.sources[models]],
