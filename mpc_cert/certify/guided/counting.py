@@ -17,7 +17,7 @@ from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Flag, Kind, Tree
 from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.guided.parts import caps_of, has_caps, parts_of
+from mpc_cert.solver.guided.parts import caps_of, parts_of
 from mpc_cert.solver.guided.solver import with_only
 from mpc_cert.solver.measures import most_for_any_input
 from mpc_cert.solver.steps import Step, StepCosts, index_counts
@@ -93,8 +93,9 @@ def count(
     journal: Journal,
     *,
     reaching: float | None = None,
+    sets_caps: bool = False,
 ) -> tuple[Ints, float]:
-    """Fill in the cells' bounds. Returns the caps that they assume, which are `data`'s if it has any, and the work."""
+    """Fill in the cells' bounds. Returns the caps that they assume, which are `data`'s unless it sets them, and the work."""
 
     def total(*steps: Step) -> Ints:
         return np.array([sum(int(np.max(costs.get(step, 0))) for step in steps) for costs in measures.values()])
@@ -105,9 +106,9 @@ def count(
         cell.peaks = np.zeros((0, slices.dimension))
         for sequence in cell.sequences.tolist():
             users[sequence, cell.slice].append(cell)
-    jobs, served, caps, is_first = [], [], caps_of(data).copy(), not has_caps(data)
+    jobs, served, caps = [], [], caps_of(data).copy()
     for (sequence, which), listing in sorted(users.items()):
-        program, may_narrow = programs[sequence], is_first or bool(caps[sequence])
+        program, may_narrow = programs[sequence], sets_caps or bool(caps[sequence])
         costs = costs_in(program, data, measures)
         for first in range(0, len(listing), _CELLS_IN_A_JOB):
             served += [(sequence, cell) for cell in listing[first : first + _CELLS_IN_A_JOB]]
@@ -115,7 +116,7 @@ def count(
             jobs.append(Following(program.data, slices, which, costs, guard_factor, planes, may_narrow))
     results = journal.results(jobs, reaching=reaching)
     followed = [each for result in results for each in Followed.read(result, slices.dimension)]
-    if is_first:
+    if sets_caps:
         is_capped = np.zeros(len(caps), dtype=bool)
         for (sequence, _), found in zip(served, followed, strict=True):
             is_capped[sequence] |= not found.is_whole

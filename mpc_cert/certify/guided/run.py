@@ -18,7 +18,7 @@ from mpc_cert.certify.witness.search import WorstSeen, finished_runs, first_witn
 from mpc_cert.errors import ProofError
 from mpc_cert.solver.constants import FLOPS, ITERATIONS
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.guided.parts import with_caps
+from mpc_cert.solver.guided.parts import has_guide, with_caps
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.measures import STANDARD_MEASURES, standard_measures
 from mpc_cert.solver.steps import StepCosts
@@ -39,6 +39,7 @@ def prove_guided(
     costs, sampled = np.zeros((0, len(names)), dtype=np.int64), samples[:0]
     worst_seen = WorstSeen(np.zeros(len(names), dtype=np.int64), np.repeat(samples[:1], len(names), axis=0))
     guard_factor, rounding = least_guard_factor, None
+    is_new = not has_guide(data)  # or else it may have C already, which must not change
     try:
         data = guided_data(data, journal, reaching=_GUIDE_SHARE)
         measures = {**standard_measures(data), **extra_measures}
@@ -54,7 +55,7 @@ def prove_guided(
             guard_factor, rounding = widened_guard(data, share, least_guard_factor)
         counting = partial(count, programs=programs, slices=slices, measures=measures, guard_factor=guard_factor)
         journal.stage, journal.witness = "counting the work", int(costs[:, ITERATIONS].max())
-        caps, work = counting(cells, data, journal=journal, reaching=_FIRST_COUNT_SHARE)
+        caps, work = counting(cells, data, journal=journal, reaching=_FIRST_COUNT_SHARE, sets_caps=is_new)
         data, budget = with_caps(data, caps), max(2 * work, _LITTLE_WORK)
         solver = HostSolver(data, measures)
         costs, sampled = finished_runs(solver, data, samples)
