@@ -95,7 +95,7 @@ def count(
     reaching: float | None = None,
     sets_caps: bool = False,
 ) -> tuple[Ints, float]:
-    """Fill in the cells' bounds. Returns the caps that they assume, which are `data`'s unless it sets them, and the work."""
+    """Fill in the cells' bounds. Returns the caps that they assume (`data`'s, unless it sets them) and the work."""
 
     def total(*steps: Step) -> Ints:
         return np.array([sum(int(np.max(costs.get(step, 0))) for step in steps) for costs in measures.values()])
