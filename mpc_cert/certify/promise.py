@@ -8,7 +8,7 @@ import numpy as np
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.guide import Guide, depth_of
 from mpc_cert.solver.guided.parts import has_guide, part_of
-from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.interface import loss_taken, solver_for
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.outdated import OutdatedData
 from mpc_cert.solver.setup.budget import budget_summary
@@ -46,8 +46,8 @@ def guide_size(data: SolverData) -> GuideSize | None:
 
 
 def promise_of(options: SolverOptions) -> str:
-    """What holds for every theta in the set, if the search is not cut short. Only a guide gives a loss away."""
-    used = replace(options, loss=options.loss * solver_for(options).by_steps)
+    """What holds for every theta in the set, if the search is not cut short."""
+    used = replace(options, loss=loss_taken(options))
     cost = f"a cost of at most {used.cost_limit}" if used.loss or used.suboptimality else "the optimal cost"
     return f"a plan whenever one exists, at {cost}, to the stated accuracy"
 

@@ -82,7 +82,7 @@ def _one(answer: "Answer") -> str:
 
     lines = [f"{_status(answer)} after {counted(answer.iterations, 'iteration')} in {counted(answer.nodes, 'node')}"]
     lines.append(solver_line(answer.solver, answer.solver_reason))
-    if answer.loss and answer.solver == "guided":
+    if answer.loss:
         lines.append(line("loss", f"the plan may cost {100 * answer.loss:g}% more than the optimum"))
     if answer.u0 is not None:
         lines.append(line("u0", assignments(answer.input_names, answer.u0)))

@@ -9,7 +9,7 @@ from mpc_cert.problem import Problem
 from mpc_cert.progress import progress_bar
 from mpc_cert.solver import interface
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions, negative_cost
 from mpc_cert.solver.setup.survey import accuracy_of
 
 
@@ -31,10 +31,7 @@ def _require_cost_to_lose(problem: Problem, options: SolverOptions) -> None:
         return
     costs = problem.steps.model_cost(survey.thetas, survey.plans)
     if (costs < -survey.allowed_loss(survey.thetas, survey.plans)).any():
-        raise InputError(
-            f"a loss needs a cost that is never negative, and this model's may be as low as {costs.min():.3g}; "
-            "use --suboptimality in place of --loss, or add a constant to the cost"
-        )
+        raise negative_cost(costs.min())
 
 
 def with_any_guide(data: SolverData, *, progress: bool, workers: int | None = None) -> SolverData:
@@ -42,4 +39,4 @@ def with_any_guide(data: SolverData, *, progress: bool, workers: int | None = No
     if not awaits_guide(data):
         return data
     with progress_bar("making the guide", shown=progress) as show, refusing():
-        return runnable(data, workers=workers, progress=lambda now: show(now.share))
+        return runnable(data, workers=workers, progress=lambda now: show(now.share, now.stage))

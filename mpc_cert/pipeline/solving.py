@@ -18,7 +18,7 @@ from mpc_cert.pipeline.preparing import solver_data, with_any_guide
 from mpc_cert.pipeline.sources import Source, compile_problem, opened_or_certificate
 from mpc_cert.problem import ParameterSet, Problem
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.interface import loss_taken, solver_for
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
 from mpc_cert.solver.status import Status
@@ -35,7 +35,7 @@ _LARGEST_THETA = 1e40  # beyond it, the squares of products overflow
 class Answer:
     """Without a solution, `objective`, `x` and `u0` are None. `inside` says that theta is in the parameter set.
 
-    `solver` is the one that gave this answer, and `solver_reason` says why. `loss` is the one that it was allowed.
+    `solver` is the one that gave this answer, and `solver_reason` says why. `loss` is the one that it may have taken.
     """
 
     theta: Floats
@@ -178,7 +178,7 @@ def _answer(data: SolverData, reason: str, theta: Floats, inside: bool, solution
         input_names=inputs,
         solver=data.options.solver,
         solver_reason=reason,
-        loss=data.options.loss,
+        loss=loss_taken(data.options),
     )
 
 

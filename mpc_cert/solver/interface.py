@@ -111,3 +111,8 @@ def tune(problem: Problem, options: SolverOptions | None = None) -> SolverOption
     """`options` with the choices that did best on samples. What is set there already stays."""
     options = options or SolverOptions()
     return solver_for(options).tune(problem, options)
+
+
+def loss_taken(options: SolverOptions) -> float:
+    """Only a guide gives a loss away."""
+    return options.loss * solver_for(options).by_steps

@@ -79,3 +79,12 @@ class SolverOptions:
         if isinstance(self.first, tuple) and len(self.first) != len(order):
             raise InputError(f"first has {len(self.first)} values for {len(order)} binaries")
         return order
+
+
+def negative_cost(least: float) -> InputError:
+    """Why a loss is refused. `least` is a lower bound on the cost, or minus infinity if none is known."""
+    reason = f"may be as low as {least:.3g}" if least > -math.inf else "has terms that may be negative"
+    return InputError(
+        f"a loss needs a cost that is never negative, and this model's {reason}; "
+        "use --suboptimality in place of --loss, or add a constant to the cost"
+    )

@@ -39,14 +39,15 @@ def index_counts(data: SolverData) -> dict[Step, int]:
     return {step: counts[_INDEX_OF[step.name]] for step in Step}
 
 
+def by_index(data: SolverData, costs: StepCosts) -> dict[Step, Ints]:
+    """A cost for each value of each kind's index."""
+    return {step: np.broadcast_to(costs.get(step, 0), count) for step, count in index_counts(data).items()}
+
+
 def cost_table(data: SolverData, measures: Mapping[str, StepCosts]) -> tuple[Ints, Ints]:
     """Each kind's first row, and the table with one column for each measure."""
-    counts = index_counts(data)
-    columns = [
-        np.concatenate([np.broadcast_to(step_costs.get(step, 0), count) for step, count in counts.items()])
-        for step_costs in measures.values()
-    ]
+    columns = [np.concatenate(list(by_index(data, costs).values())) for costs in measures.values()]
     table = np.column_stack(columns).astype(np.int64)
     if (table < 0).any():
         raise ValueError("a negative cost would let a longer path cost less than a shorter one")
-    return np.cumsum([0, *counts.values()])[:-1], table
+    return np.cumsum([0, *index_counts(data).values()])[:-1], table

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.parts import caps_of, parts_of
 from mpc_cert.solver.guided.solver import with_only
 from mpc_cert.solver.measures import most_for_any_input
-from mpc_cert.solver.steps import Step, StepCosts, index_counts
+from mpc_cert.solver.steps import Step, StepCosts, by_index
 
 _CELLS_IN_A_JOB = 16
 _HEADROOM = 1.5  # of a cap, over the most iterations under a narrower guard
@@ -101,8 +102,9 @@ def count(
         return np.array([sum(int(np.max(costs.get(step, 0))) for step in steps) for costs in measures.values()])
 
     users: dict[tuple[int, int], list[Cell]] = defaultdict(list)
+    call, empty_list = total(Step.CALL), total(Step.NODE, Step.ITERATION)
     for cell in cells:
-        cell.costs = total(Step.CALL) + (0 if len(cell.sequences) else total(Step.NODE, Step.ITERATION))
+        cell.costs = call + (0 if len(cell.sequences) else empty_list)
         cell.peaks = np.zeros((0, slices.dimension))
         for sequence in cell.sequences.tolist():
             users[sequence, cell.slice].append(cell)
@@ -122,8 +124,11 @@ def count(
             is_capped[sequence] |= not found.is_whole
             caps[sequence] = max(caps[sequence], math.ceil(found.costs[ITERATIONS] * (found.is_whole or _HEADROOM)))
         caps *= is_capped
+    most_within_cap = cache(lambda sequence: _most_within(caps[sequence], data, sequence, measures))
     for (sequence, cell), found in zip(served, followed, strict=True):
-        cell.costs += found.costs if found.is_whole else _most_within(caps[sequence], data, sequence, measures)
+        # The kernel knows no cap. A path that one cuts short ends otherwise, and that may cost more.
+        is_as_followed = found.is_whole and not 0 < caps[sequence] < found.costs[ITERATIONS]
+        cell.costs += found.costs if is_as_followed else most_within_cap(sequence)
         cell.is_feasible |= found.is_feasible
         cell.peaks = np.vstack([cell.peaks, found.peak])
     return caps, sum(found.work for found in followed)
@@ -131,9 +136,9 @@ def count(
 
 def _most_within(cap: int, data: SolverData, sequence: int, measures: Mapping[str, StepCosts]) -> Ints:
     """What a sequence can cost on any path. The row that enters last may first drive every other one out."""
-    alone, counts, most = with_only(data, np.array([sequence])), index_counts(data), []
+    alone, most = with_only(data, np.array([sequence])), []
     for given in measures.values():
-        costs = {step: np.broadcast_to(given.get(step, 0), count) for step, count in counts.items()}
+        costs = by_index(data, given)
         most.append(most_for_any_input(costs, alone, int(cap) + len(data.geometry.basis)) - costs[Step.CALL].max())
     return np.array(most)
 

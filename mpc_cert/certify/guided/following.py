@@ -1,9 +1,10 @@
 """The job that follows one sequence's quadratic program over some cells."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -58,19 +59,19 @@ class Following:
     may_narrow: bool
 
     def __call__(self, stop: StopFlag) -> Floats:
-        whole = self._engine(1)
+        engines = cache(self._engine)
         with own_remedy():
-            return np.concatenate([self._on_cell(whole, planes, stop).flat() for planes in self.cells])
+            return np.concatenate([self._on_cell(engines, planes, stop).flat() for planes in self.cells])
 
     def _engine(self, share: float) -> Engine:
         return Engine(self.data, self.slices, self.slice, self.measures, share * self.guard_factor, is_sequence=True)
 
-    def _on_cell(self, whole: Engine, planes: Floats, stop: StopFlag) -> Followed:
+    def _on_cell(self, engines: Callable[[float], Engine], planes: Floats, stop: StopFlag) -> Followed:
         *tried, last = _NARROWER if self.may_narrow else _NARROWER[:1]
         for lost, share in enumerate(tried):
             with suppress(ProofError):  # One that rounding does not cause comes up again below.
-                return self._first_to_finish(self._engine(share) if lost else whole, planes, stop, lost, _PATIENCE)
-        return self._first_to_finish(self._engine(last) if tried else whole, planes, stop, len(tried), np.inf)
+                return self._first_to_finish(engines(share), planes, stop, lost, _PATIENCE)
+        return self._first_to_finish(engines(last), planes, stop, len(tried), np.inf)
 
     def _first_to_finish(self, engine: Engine, planes: Floats, stop: StopFlag, lost: int, patience: float) -> Followed:
         """Following every path is tighter and mostly quicker. Merging wins where rows can enter in very many orders.

@@ -15,7 +15,7 @@ from mpc_cert.solver.guided.parts import as_held, parts_of
 from mpc_cert.solver.guided.solver import list_at
 from mpc_cert.solver.host import HostSolver, Trace
 from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.steps import Step, StepCosts, index_counts
+from mpc_cert.solver.steps import Step, StepCosts, by_index
 
 _FAR = 1e3  # times a row's terms: the kernel would lose the near limit of such a range in its width
 _BY_ROW = (Step.SCAN_ROW, Step.PROJECT, Step.REFINE_ROW)
@@ -82,9 +82,9 @@ def program_of(data: SolverData, sequence: int, corners: Floats) -> Program:
 
 def costs_in(program: Program, data: SolverData, measures: Mapping[str, StepCosts]) -> dict[str, StepCosts]:
     """What the kernel is to charge for one sequence, without the call itself."""
-    counts, converted = index_counts(data), dict[str, StepCosts]()
+    converted = dict[str, StepCosts]()
     for name, given in measures.items():
-        costs = {step: np.broadcast_to(given.get(step, 0), count) for step, count in counts.items()}
+        costs = by_index(data, given)
         costs |= {step: costs[step][program.shared] for step in _BY_ROW}
         converted[name] = costs | {
             Step.CALL: 0,

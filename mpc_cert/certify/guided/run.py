@@ -56,9 +56,10 @@ def prove_guided(
         counting = partial(count, programs=programs, slices=slices, measures=measures, guard_factor=guard_factor)
         journal.stage, journal.witness = "counting the work", int(costs[:, ITERATIONS].max())
         caps, work = counting(cells, data, journal=journal, reaching=_FIRST_COUNT_SHARE, sets_caps=is_new)
-        data, budget = with_caps(data, caps), max(2 * work, _LITTLE_WORK)
-        solver = HostSolver(data, measures)
-        costs, sampled = finished_runs(solver, data, samples)
+        budget = max(2 * work, _LITTLE_WORK)
+        if is_new and caps.any():
+            solver = HostSolver(data := with_caps(data, caps), measures)
+            costs, sampled = finished_runs(solver, data, samples)
         worst_seen = first_witnesses(solver, data, costs, sampled)
         worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
         worst_seen = last_witnesses(solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap)

@@ -17,7 +17,7 @@ from mpc_cert.solver.guided.refusal import INSTEAD
 from mpc_cert.solver.guided.rows import SharedRows, shared_rows
 from mpc_cert.solver.guided.stages import Stages, stages_of
 from mpc_cert.solver.guided.tails import Tails
-from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.options import SolverOptions, negative_cost
 from mpc_cert.solver.precision import UNIT_ROUNDOFF, last_places_of
 from mpc_cert.solver.setup.accuracy import ACCURACY
 from mpc_cert.solver.setup.budget import require_rows_held
@@ -54,15 +54,8 @@ def without_guide(problem: Problem, options: SolverOptions) -> SolverData:
     margin, layouts = 2 * margin_of(problem, options), list(layouts_of(columns))
     junctions = junctions_of(layouts, columns, problem.parameters, margin, bounds_cost=options.loss > 0)
     stages = stages_of(junctions, columns, problem.parameters.size)
-    if (
-        options.loss
-        and (least := stages.least_cost[np.isfinite(stages.least_cost) | (stages.least_cost < 0)].sum()) < 0
-    ):
-        reason = f"may be as low as {least:.3g}" if least > -np.inf else "has terms that may be negative"
-        raise InputError(
-            f"a loss needs a cost that is never negative, and this model's {reason}; "
-            "use --suboptimality in place of --loss, or add a constant to the cost"
-        )
+    if options.loss and (least := stages.least_cost[stages.least_cost < np.inf].sum()) < 0:
+        raise negative_cost(least)
     rows = shared_rows(stages, columns)
     geometry = replace(
         _frame(problem, stages, rows),

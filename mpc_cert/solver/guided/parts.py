@@ -61,7 +61,7 @@ def caps_of(data: SolverData) -> Ints:
 
 
 def with_caps(data: SolverData, caps: Ints) -> SolverData:
-    return replace(data, own={**data.own, _CAPS: caps}) if caps.any() else data
+    return replace(data, own={**data.own, _CAPS: caps})
 
 
 def parts_of(data: SolverData) -> Parts:

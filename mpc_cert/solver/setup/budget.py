@@ -8,7 +8,7 @@ import numpy as np
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.interface import loss_taken, solver_for
 from mpc_cert.solver.outdated import OutdatedData, require_current
 from mpc_cert.solver.precision import UNIT_ROUNDOFF
 from mpc_cert.solver.setup.accuracy import ACCURACY, Accuracy
@@ -60,7 +60,7 @@ def budget_of(data: SolverData) -> ErrorBudget:
     loss = tolerances.cut_margin + float(ties @ ties) / 2
     cost_share = loss / tolerances.cost_floor + share * geometry.curvature_loss
     options = data.options
-    cost = cost_share, tolerances.cost_floor, options.suboptimality, options.loss * solver_for(options).by_steps
+    cost = cost_share, tolerances.cost_floor, options.suboptimality, loss_taken(options)
     if (row := _tightest_row(data)) is None:
         return ErrorBudget(0.0, None, 0.0, *cost)
     return ErrorBudget(share * row.off / row.allowed, _named(data, row.terms), row.off, *cost)
