@@ -124,7 +124,7 @@ def count(
             is_capped[sequence] |= not found.is_whole
             caps[sequence] = max(caps[sequence], math.ceil(found.costs[ITERATIONS] * (found.is_whole or _HEADROOM)))
         caps *= is_capped
-    most_within_cap = cache(lambda sequence: _most_within(caps[sequence], data, sequence, measures))
+    most_within_cap = cache(lambda sequence: _most_within(int(caps[sequence]), data, sequence, measures))
     for (sequence, cell), found in zip(served, followed, strict=True):
         # The kernel knows no cap. A path that one cuts short ends otherwise, and that may cost more.
         is_as_followed = found.is_whole and not 0 < caps[sequence] < found.costs[ITERATIONS]
@@ -139,7 +139,7 @@ def _most_within(cap: int, data: SolverData, sequence: int, measures: Mapping[st
     alone, most = with_only(data, np.array([sequence])), []
     for given in measures.values():
         costs = by_index(data, given)
-        most.append(most_for_any_input(costs, alone, int(cap) + len(data.geometry.basis)) - costs[Step.CALL].max())
+        most.append(most_for_any_input(costs, alone, cap + len(data.geometry.basis)) - costs[Step.CALL].max())
     return np.array(most)
 
 
