@@ -9,23 +9,27 @@ from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.host import HostSolver
-from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.options import Precision, SolverOptions
 from mpc_cert.solver.setup.assembly import assemble
+from mpc_cert.solver.setup.conditioning import default_curvature
 from mpc_cert.solver.setup.penalty import penalties
-from mpc_cert.solver.setup.survey import survey_of
+from mpc_cert.solver.setup.survey import accuracy_of, survey_of
 from mpc_cert.solver.setup.trials import Trials
 
 # A proof's regions grow as the longest solve to the power of the parameters. At these lengths, for 1, 2, 3, 4 and more
 # parameters, the examples take some tens of seconds.
 _QUICK_ITERATIONS = (2000, 300, 120, 100, 60)
+_LINEAR_IN_FLOAT = 5  # times shorter: a linear cost is full of near ties, and each opens paths for rounding
 _SAMPLES, _CLIMBS, _BATCH = 256, 512, 8
 
 
-def quick_iterations(problem: Problem) -> int:
+def quick_iterations(problem: Problem, precision: Precision) -> int:
     """The longest solve that still makes for a quick proof."""
     parameters = problem.parameters
     real = np.count_nonzero(np.delete(parameters.lower < parameters.upper, list(parameters.binary)))
-    return _QUICK_ITERATIONS[int(np.clip(real, 1, len(_QUICK_ITERATIONS))) - 1]
+    limit = _QUICK_ITERATIONS[int(np.clip(real, 1, len(_QUICK_ITERATIONS))) - 1]
+    is_linear_in_float = precision == "float" and default_curvature(accuracy_of(problem, precision)).weights.any()
+    return limit // _LINEAR_IN_FLOAT if is_linear_in_float else limit
 
 
 def longest_solve(problem: Problem, limit: int, suboptimality: float = 0.0) -> int:

@@ -52,7 +52,7 @@ class Request:
             return self._both("fast", f"the problem has at most {_FEW_BINARIES} binaries")
         if binaries > MAX_BINARIES:
             return self._both("guided", f"fast's proof takes at most {MAX_BINARIES} binaries, and there are {binaries}")
-        limit = quick_iterations(problem)
+        limit = quick_iterations(problem, self.options.precision)
         longest = longest_solve(problem, limit, self.options.suboptimality)
         if longest > limit:
             return self._both("guided", f"a trial of fast passed {limit:,} iterations, so its proof would be slow")

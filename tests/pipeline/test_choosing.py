@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import casadi as ca
 import pytest
 
 import mpc_cert
@@ -34,7 +35,7 @@ def long_problem():
 def guided_first(monkeypatch):
     """Every proof of fast looks slow, so that short horizons serve."""
     monkeypatch.setattr(choosing, "_FEW_BINARIES", 0)
-    monkeypatch.setattr(choosing, "quick_iterations", lambda _: 1)
+    monkeypatch.setattr(choosing, "quick_iterations", lambda *_: 1)
 
 
 @pytest.fixture
@@ -55,9 +56,19 @@ def test_long_solves_get_guided_after_a_few_trials(long_problem, monkeypatch):
 
     monkeypatch.setattr(HostSolver, "solve", counted)
     assert first_choice(long_problem).options.solver == "guided"
-    limit = outlook.quick_iterations(long_problem)
+    limit = outlook.quick_iterations(long_problem, "double")
     assert max(counts) == limit + 1
     assert sum(counts) < 200 * limit
+
+
+def test_a_linear_cost_leaves_fast_sooner_in_float():
+    model = Model("store", horizon=5)
+    level, need = model.state("level", 0, 10), model.parameter("need", 0, 2)
+    flow = model.input("flow", -3, 3)
+    model.next(level, level + ca.if_else(flow >= 0, 0.9 * flow, flow / 0.9))
+    model.minimize(model.schedule("price", [1, 2, 4, 3, 5]) * ca.fmax(need + flow, 0))
+    problem = model.compile()
+    assert [first_choice(problem, precision=each).options.solver for each in ("double", "float")] == ["fast", "guided"]
 
 
 def test_many_binaries_keep_fast_where_a_penalty_keeps_its_solves_short():
