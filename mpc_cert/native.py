@@ -66,7 +66,9 @@ def compile_library(sources: Sequence[Path], folder: Path, flags: Sequence[str] 
 def cached_library(sources: Sequence[Path], headers: Sequence[Path], flags: Sequence[str]) -> Path:
     """`compile_library`, done once for each content of the files."""
     # The host name is part of the key because a home folder may be shared between kinds of processor.
-    digest = hashlib.sha256(repr((list(flags), host_compiler(), platform.node())).encode())
+    # Where the package lies is not, so that its copies in several environments share their builds.
+    placeless = [flag.replace(str(_DATA), "") for flag in flags]
+    digest = hashlib.sha256(repr((placeless, host_compiler(), platform.node())).encode())
     for path in (*sources, *headers):
         digest.update(path.read_bytes())
     library = _cache_folder() / f"{digest.hexdigest()[:24]}{_LIBRARY_SUFFIX}"
