@@ -123,8 +123,13 @@ def _tables(data: SolverData, tables: Tables, prefix: str) -> dict[str, Any]:
             else:
                 yield f"{names.get(name) or literal(tables.fields[name])}, /* {name} */"
 
-    problem = solver_types(data.options.search, data.options.precision).typeof("mpc_problem")
+    problem = _problem_type(data.options.search, data.options.precision)
     return {"arrays": arrays, "fields": list(lines_of(problem, ""))}
+
+
+@cache
+def _problem_type(search: str, precision: str) -> Any:
+    return solver_types(search, precision).typeof("mpc_problem")
 
 
 def _replays(data: SolverData, certificate: Certificate | None, limit: int) -> dict[str, Any]:

@@ -154,7 +154,7 @@ class Accuracy:
             ordinary = float(worth[worth > 0].min()) if worth.any() else 1.0
         differences = (np.abs(self.loss(thetas[index], plans, plans[index])) for index in cheap)
         untied = (row[row > _TIED * ordinary] for row in differences)
-        quartiles = [np.quantile(row, 0.25, method="lower") for row in untied if len(row)]
+        quartiles = [np.sort(row)[(len(row) - 1) // 4] for row in untied if len(row)]
         return min(float(np.median(quartiles)), ordinary) if quartiles else ordinary
 
     def allowed_loss(self, thetas: Floats, x: Floats) -> Floats:

@@ -36,6 +36,11 @@ class Survey:
     def presolved(self) -> Reduction:
         return self.reduction if self.reduction.presolves else Reduction(self.reduction.problem, presolves=True)
 
+    @cached_property
+    def accuracies(self) -> dict[Precision, Accuracy]:
+        """One for each precision, since each keeps the sizes that it has worked out."""
+        return {"double": self.accuracy, "float": replace(self.accuracy, precision="float")}
+
 
 def survey_iterations(problem: Problem) -> int:
     """Fewer for a large problem, whose search would not end anyway, but enough to dive to a good plan."""
@@ -45,7 +50,7 @@ def survey_iterations(problem: Problem) -> int:
 
 def accuracy_of(problem: Problem, precision: Precision) -> Accuracy:
     """The result depends on the problem and the precision alone."""
-    return replace(survey_of(problem).accuracy, precision=precision)
+    return survey_of(problem).accuracies[precision]
 
 
 @lru_cache(maxsize=2)
