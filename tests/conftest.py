@@ -1,5 +1,6 @@
 """Tests that need an outside program skip where it is missing, and fail instead under CI."""
 
+import gc
 import os
 import shutil
 
@@ -37,12 +38,25 @@ def shared_binaries(monkeypatch):
 
 
 @pytest.fixture
-def shared_surveys(monkeypatch):
-    shortcuts.share_surveys(monkeypatch.setattr)
+def brief_searches(monkeypatch):
+    shortcuts.search_briefly(monkeypatch.setattr)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def common_shortcuts():
+    """These change no result, so every test and fixture has them."""
+    with pytest.MonkeyPatch.context() as patch:
+        shortcuts.share_set_up(patch.setattr)
+        shortcuts.hurry_wide_kernels(patch.setattr)
+        yield
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs_tool(*names): needs one of these programs on the PATH")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk through all that has been imported
 
 
 def pytest_runtest_setup(item):

@@ -1,31 +1,65 @@
-"""Less time in the compiler and in set-up, for tests that are about something else.
+"""Less time in the compiler, in set-up and in searches, for tests that are about something else.
 
-Nothing here outlives its process. `assign` is `setattr`, or that of a `monkeypatch`.
+Nothing here outlives its process but what the product's own cache keeps. `assign` is `setattr`, or that of a
+`monkeypatch`.
 """
 
 import os
-from dataclasses import fields, is_dataclass
-from functools import partial
+from dataclasses import fields, is_dataclass, replace
 from unittest.mock import patch
 
 import numpy as np
 
 from mpc_cert import native
+from mpc_cert.certify import outlook
+from mpc_cert.check import guided_checker, harness
 from mpc_cert.codegen import Controller
-from mpc_cert.solver.setup import survey, trials
+from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.setup import curvature_check, preparation, survey, trials
 
-_load, _compile_library = Controller.__init__, native.compile_library
-_survey_of = survey.survey_of
-_controllers, _binaries, _surveys = {}, {}, {}
+_load, _compile_library, _cached_library = Controller.__init__, native.compile_library, native.cached_library
+_WIDE = {"-DDIM=5", "-DDIM=6"}
+_controllers, _results = {}, {}
+
+
+def _shared(function, key_of):
+    """`function`, run once for all the arguments that have the same key."""
+
+    def shared(*arguments):
+        if (key := (function, key_of(*arguments))) not in _results:
+            _results[key] = function(*arguments)
+        return _results[key]
+
+    return shared
 
 
 def _code_of(generated):
     return generated.name, generated.header.read_bytes(), generated.source.read_bytes()
 
 
+def content_of(value):
+    """A key that is the same for problems that are alike in every bit."""
+    if is_dataclass(value):
+        return tuple(content_of(getattr(value, field.name)) for field in fields(value) if field.compare)
+    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
 def compile_unoptimised(sources, folder, flags=()):
     """Optimising takes most of the compiler's time and changes no rounding. The last -O on the line counts."""
     return _compile_library(sources, folder, [*flags, "-O0"])
+
+
+def cache_barely_optimised(sources, headers, flags):
+    return _cached_library(sources, headers, [*flags, "-Og"])
+
+
+def hurry_wide_kernels(assign):
+    """The kernels of five and six dimensions take far longer to optimise than the tests run them for."""
+
+    def cached_library(sources, headers, flags):
+        return (cache_barely_optimised if _WIDE & set(flags) else _cached_library)(sources, headers, flags)
+
+    assign(native, "cached_library", cached_library)
 
 
 def share_controllers(assign, compile_library=_compile_library):
@@ -42,36 +76,30 @@ def share_controllers(assign, compile_library=_compile_library):
     assign(Controller, "__init__", load)
 
 
-def _build_once(build_binary, generated, toolchain):
-    key = (_code_of(generated), toolchain)
-    if key not in _binaries:
-        _binaries[key] = build_binary(generated, toolchain)
-    return _binaries[key]
-
-
 def share_binaries(assign):
-    """Compile the same C once for each core and compiler. Not for a test that two builds are alike."""
+    """Compile and cost the same C once for each core and compiler. Not for a test that two builds are alike."""
     from mpc_cert.timing import analysis, binary
 
-    shared = partial(_build_once, binary.build_binary)
+    build_binary = _shared(binary.build_binary, lambda generated, toolchain: (_code_of(generated), toolchain))
     for module in (binary, analysis):
-        assign(module, "build_binary", shared)
+        assign(module, "build_binary", build_binary)
+    costs = _shared(analysis.costs_in_binary, lambda built, _paths, _data, weights: (built, repr(weights)))
+    assign(analysis, "costs_in_binary", costs)
 
 
-def content_of(value):
-    """A key that is the same for problems that are alike in every bit."""
-    if is_dataclass(value):
-        return tuple(content_of(getattr(value, field.name)) for field in fields(value) if field.compare)
-    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
-
-
-def share_surveys(assign):
-    """Survey a problem once, however often it is loaded. Not for a test that alters set-up or a solver."""
-
-    def survey_of(problem):
-        if (key := content_of(problem)) not in _surveys:
-            _surveys[key] = _survey_of(problem)
-        return _surveys[key]
-
-    for module in (survey, trials):
+def share_set_up(assign):
+    """Survey a problem once, and prepare it once for each choice of options, however often it is loaded."""
+    survey_of = _shared(survey.survey_of, content_of)
+    for module in (survey, trials, curvature_check, outlook, guided_checker):
         assign(module, "survey_of", survey_of)
+    prepare = _shared(preparation.prepare, lambda problem, options: (content_of(problem), options, solver_for(options)))
+    assign(preparation, "prepare", lambda problem, options: replace(prepare(problem, options), problem=problem))
+
+
+def search_briefly(assign):
+    """A check without `points`, and the emulator's search for a witness, try a tenth of their points or fewer."""
+    from mpc_cert.timing import trials as emulated
+
+    assign(harness, "_DEFAULT_RANGE", (500, 2000))
+    assign(emulated, "_CANDIDATES", 2000)
+    assign(emulated, "_WORST_REGIONS", 20)

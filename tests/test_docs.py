@@ -31,9 +31,8 @@ names = {"__name__": "__main__"}
 def command():
     from mpc_cert.cli import main
     shortcuts = runpy.run_path(shortcuts_file)
-    shortcuts["share_controllers"](setattr)
-    shortcuts["share_binaries"](setattr)
-    shortcuts["share_surveys"](setattr)
+    for name in ("share_controllers", "share_binaries", "share_set_up", "search_briefly"):
+        shortcuts[name](setattr)
     return main
 def fails(code, is_plain):
     if is_plain:

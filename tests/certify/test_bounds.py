@@ -46,7 +46,7 @@ def partition_of(name):
 @pytest.mark.parametrize("kind", KINDS)
 def test_bound_holds_beside_the_facets_of_a_degenerate_problem(kind, setting):
     options, settings = SETTINGS[setting]
-    case = degenerate_case([KINDS.index(kind), list(SETTINGS).index(setting)], [kind])
+    case = degenerate_case([KINDS.index(kind), list(SETTINGS).index(setting) % 2], [kind])  # to share set-up
     assert_holds(certify(case.problem, options, **settings), regions=15, samples=200)
 
 

@@ -13,8 +13,6 @@ from tests.certify.hard_cases import LINE, priced, stalling, where_counts_change
 from tests.certify.probing import broken_bounds, telling_points
 from tests.problem.enumeration import wrong_answers
 
-pytestmark = pytest.mark.usefixtures("shared_surveys")
-
 
 @pytest.mark.parametrize("weight", [1e3, 1e5, 1e6, 1e7])
 def test_a_multiplier_that_falls_from_far_keeps_its_rounding_within_the_band(weight):

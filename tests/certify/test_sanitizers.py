@@ -19,15 +19,18 @@ SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 # Each has two parameters, so that one build of the kernel serves them all.
 PROOFS = """
 import numpy as np
+from mpc_cert import native
 from mpc_cert.certify import prepare, prove
-from mpc_cert.certify.kernel import library
 from mpc_cert.certify.tree import Flag
 from mpc_cert.certify.witness import search
 from mpc_cert.solver.options import SolverOptions
+from mpc_cert.solver.setup import preparation
 from tests.certify.hard_cases import nearly_parallel_rows, priced
+from tests.shortcuts import cache_barely_optimised
 from tests.support import benchmark, paper_problem
 
-library.OPTIMISING = ("-O1",)
+native.cached_library = cache_barely_optimised
+preparation._FLOPS /= 10
 search.SEARCH_FLOPS /= 100  # hundreds of points for each search, in place of tens of thousands
 seen = 0
 for problem, options, settings in [

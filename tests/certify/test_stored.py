@@ -17,7 +17,7 @@ from mpc_cert.codegen import footprint, generate, open_generated
 from mpc_cert.codegen.folder import planned_files
 from mpc_cert.errors import InputError
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 VERSION_1 = Path(__file__).parent / "stored" / "version_1.cert"
 FINGERPRINT_1 = "b002ff0a7c0abbfcfbba2de217035cf6d77206209003f45bbad4aae0819f6fbc"

@@ -16,7 +16,7 @@ from mpc_cert.solver.guided.solver import leaves_at
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.status import Status
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 POINTS, WALL = 1000, 0.3
 NO_PLAN, COSTLY = "has a plan where the code has none", "has a plan that beats the promised cost"

@@ -18,7 +18,7 @@ from mpc_cert.problem.miqp import FirstMove
 from mpc_cert.solver.options import SolverOptions
 from tests.support import benchmark, paper_problem
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 POINTS = 4000
 

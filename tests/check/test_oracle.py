@@ -12,8 +12,6 @@ from mpc_cert.solver.setup.accuracy import Accuracy
 from mpc_cert.solver.setup.survey import accuracy_of
 from tests.support import MODELS, SIZES, benchmark, is_right, reference_points
 
-pytestmark = pytest.mark.usefixtures("shared_surveys")
-
 
 def oracle_of(problem, **options):
     return Oracle(accuracy_of(problem, "double"), **options)

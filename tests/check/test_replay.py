@@ -22,7 +22,7 @@ from mpc_cert.solver.setup.accuracy import Accuracy
 from tests.model.oracle import solve
 from tests.shortcuts import content_of
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"
 OPTIMA = {}

@@ -15,7 +15,7 @@ from mpc_cert.cli import COMMANDS
 from mpc_cert.cli.common import to_json
 from tests.support import benchmark, benchmark_path, is_right, reference_points
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 MODEL = Path(__file__).parents[2] / "examples" / "hybrid_mld" / "pendulum_wall.py"
 PROBLEM = benchmark_path("hybrid_vehicle")

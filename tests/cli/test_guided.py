@@ -12,7 +12,7 @@ from mpc_cert.certify.guided.journal import Journal
 from mpc_cert.certify.storage import certificate_bytes, read_archive
 from mpc_cert.solver.guided.solver import leaves_at, list_at
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 MODEL = Path(__file__).parents[2] / "examples" / "hybrid_mld" / "pendulum_wall.py"
 OPTIONS = {"horizon": 3, "solver": "guided", "loss": 0.01, "suboptimality": 0.02}

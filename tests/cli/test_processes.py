@@ -99,7 +99,7 @@ def test_an_installed_copy_runs_the_main_job_outside_the_checkout(tmp_path, way)
 
     where = call(python, "-c", "from mpc_cert import native; print(native.EMBEDDED)", cwd=tmp_path)
     assert Path(where.strip()).is_relative_to(home.resolve())
-    words = ("build", MODEL.name, "-o", "out", "--points", "100", "--json")
+    words = ("build", MODEL.name, "-o", "out", "--horizon", "2", "--points", "100", "--json")
     summary = json.loads(call(python.with_name("mpc-cert"), *words, cwd=tmp_path))
     assert (summary["proved"], summary["check"]["passed"]) == (True, True)
     assert (tmp_path / "out" / "pendulum_wall.report.html").is_file()

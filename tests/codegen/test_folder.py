@@ -15,7 +15,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.solver.options import SolverOptions
 from tests.codegen.programs import CAP, STRICT, certified, prepared, run, switched_problem
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 
 def contents(folder):

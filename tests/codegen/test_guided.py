@@ -17,7 +17,7 @@ from tests.codegen.guided import FALLBACK, guided
 from tests.codegen.programs import as_rows, samples
 from tests.support import is_right
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 FEASIBLE, INFEASIBLE = [0, 1.5], [-1.9, -1.9]  # the second cart runs off its track at once
 

@@ -12,8 +12,6 @@ from mpc_cert.solver.status import Status
 from tests.codegen.programs import CAP, as_rows, certified, prepared, random_problem, samples, switched_problem
 from tests.support import benchmark, is_right
 
-pytestmark = pytest.mark.usefixtures("shared_surveys")
-
 FALLBACK = -1.25
 
 

@@ -14,7 +14,7 @@ from mpc_cert.timing.toolchain import find_toolchain
 from tests.codegen.programs import CAP, STRICT, prepared, samples
 from tests.support import MODELS
 
-pytestmark = [pytest.mark.needs_tool("arm-none-eabi-gcc"), pytest.mark.usefixtures("shared_surveys")]
+pytestmark = pytest.mark.needs_tool("arm-none-eabi-gcc")
 FUSING = {"gcc": "-ffp-contract=fast", "zig": "-ffp-contract=on"}  # each compiler's default
 
 

@@ -26,7 +26,7 @@ from mpc_cert.solver.options import SolverOptions
 from mpc_cert.timing import time_code
 from tests.codegen.guided import cart, guided
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_binaries")
+pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_binaries", "brief_searches")
 
 needs_qemu = pytest.mark.needs_tool("qemu-system-arm")
 MPS2 = qemu.machine_for("mps2", "cortex-m4f")

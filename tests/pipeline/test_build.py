@@ -11,7 +11,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.pipeline import building, certifying
 from tests.support import benchmark
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 PROBLEM = benchmark("hybrid_vehicle")
 

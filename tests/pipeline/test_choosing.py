@@ -16,7 +16,7 @@ from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.setup import preparation
 from tests.support import benchmark
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "hybrid_mld"
 PENDULUM = EXAMPLES / "pendulum_wall.py"

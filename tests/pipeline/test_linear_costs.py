@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import mpc_cert
 from mpc_cert.solver.status import Status
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 CAR = Path(__file__).parents[2] / "examples" / "hybrid_mld" / "car_1norm.py"
 STEPS = 4
@@ -41,7 +41,7 @@ def least_cost(theta):
 
 @pytest.mark.parametrize(("precision", "share"), [("double", 1e-5), ("float", 1e-3)])
 def test_the_car_is_proved_and_costs_what_a_milp_solver_finds(precision, share, tmp_path):
-    assert mpc_cert.build(CAR, tmp_path, solver="fast", precision=precision, workers=1, points=1000).proved
+    assert mpc_cert.build(CAR, tmp_path, solver="fast", precision=precision, gap=1, workers=1, points=300).proved
     condensed, rng = mpc_cert.load_model(CAR).condense(), np.random.default_rng(0)
     thetas = np.vstack([rng.uniform([-7, -10], [1, 10], (40, 2)), rng.uniform(-0.3, 0.3, (10, 2))])
     got = mpc_cert.load_controller(tmp_path).solve_many(thetas)

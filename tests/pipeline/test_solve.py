@@ -11,7 +11,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.solver.status import Status
 from tests.support import benchmark, is_right, reference_points
 
-pytestmark = pytest.mark.usefixtures("quick_controllers", "shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 
 def test_points_outside_a_shrunken_set_get_the_reference_optima():

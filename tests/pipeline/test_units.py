@@ -13,7 +13,7 @@ from mpc_cert.solver.status import Status
 SHARE = {"double": 1e-5, "float": 1e-3}
 pytestmark = [
     pytest.mark.parametrize("precision", SHARE),
-    pytest.mark.usefixtures("quick_controllers", "shared_surveys"),
+    pytest.mark.usefixtures("quick_controllers"),
 ]
 
 

@@ -14,8 +14,6 @@ from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
 from tests.support import MODELS, benchmark, is_right, paper_problem, reference_points
 
-pytestmark = pytest.mark.usefixtures("shared_surveys")
-
 solvers = pytest.mark.parametrize("solver", ["fast", "paper"])
 
 

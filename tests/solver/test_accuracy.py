@@ -13,8 +13,6 @@ from mpc_cert.solver.setup.budget import budget_of
 from mpc_cert.solver.setup.survey import accuracy_of
 from tests.support import MODELS, benchmark
 
-pytestmark = pytest.mark.usefixtures("shared_surveys")
-
 
 def valve(unit=1.0, origin=0.0, big_m=10.0, far=10.0, penalty=10.0):
     """Follow theta in [0, 4] with flow <= 1 + M open, and a soft limit at 5 that is never passed."""

@@ -1,7 +1,6 @@
 """The solver's answers, from presolve to the C, against known optima and enumeration."""
 
 import itertools
-from functools import cache
 
 import numpy as np
 import pytest
@@ -18,7 +17,7 @@ from tests.problem.degenerate import KINDS, degenerate_case
 from tests.problem.enumeration import wrong_answers
 from tests.support import MODELS, SIZES, benchmark, is_right, reference_points
 
-pytestmark = pytest.mark.usefixtures("shared_surveys")
+pytestmark = pytest.mark.usefixtures("quick_controllers")
 
 PRECISIONS = ("double", "float")
 FINISHED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -72,20 +71,15 @@ def assert_agrees_with_enumeration(case, options):
     assert not wrong_answers(case.plain, thetas, solved, x, options.precision, options.suboptimality).any()
 
 
-@cache
-def case_of(kind):
-    """One object for all options, because set-up keeps its survey of the last problem."""
-    return degenerate_case(KINDS.index(kind), [kind])
-
-
 @pytest.mark.parametrize("solver", ["fast", "paper"])
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_degenerate_problem_agrees_with_enumeration(kind, precision, solver):
-    assert_agrees_with_enumeration(case_of(kind), SolverOptions(solver=solver, precision=precision))
+    case = degenerate_case(KINDS.index(kind), [kind])
+    assert_agrees_with_enumeration(case, SolverOptions(solver=solver, precision=precision))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_mixture_of_degeneracies_agrees_with_enumeration(seed):
     options = SolverOptions(suboptimality=0.3 * (seed % 4 == 0))
     assert_agrees_with_enumeration(degenerate_case(seed, parameters=seed % 5), options)

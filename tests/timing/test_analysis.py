@@ -39,7 +39,7 @@ def tiny_original(tmp_path_factory):
 
 
 @pytest.fixture
-def tiny(tiny_original, tmp_path, shared_binaries):
+def tiny(tiny_original, tmp_path, shared_binaries, brief_searches):
     return shutil.copytree(tiny_original, tmp_path / "with spaces")
 
 
