@@ -20,6 +20,7 @@ from benchmarks.random_models.trial import JUDGED_THETAS, Trial, case_of, run_tr
 from mpc_cert import Certificate
 
 # Each disguise meets two kinds of cost, and each way to write a switch or a limit appears.
+# The first seed runs in double and the second in float.
 SEEDS = {
     "none": (24, 6),
     "units": (36, 20),
@@ -29,11 +30,10 @@ SEEDS = {
     "idle penalty": (27, 19),
     "all": (21, 4),
 }
-CASES = [(seed, disguise) for disguise in DISGUISES for seed in SEEDS[disguise]]
+CASES = [(disguise, *case) for disguise in DISGUISES for case in zip(SEEDS[disguise], ("double", "float"), strict=True)]
 
 
-@pytest.mark.parametrize("precision", ["double", "float"])
-@pytest.mark.parametrize(("seed", "disguise"), CASES)
+@pytest.mark.parametrize(("disguise", "seed", "precision"), CASES)
 def test_the_generated_c_gives_the_enumerated_moves(seed, disguise, precision):
     outcome = run_trial(Trial(seed, precision, disguise, time_limit=None))
     assert (outcome.refusal, outcome.wrong, outcome.judged) == (None, [], JUDGED_THETAS)

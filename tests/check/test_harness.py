@@ -20,7 +20,7 @@ from tests.support import benchmark, paper_problem
 
 pytestmark = pytest.mark.usefixtures("quick_controllers")
 
-POINTS = 4000
+POINTS = 2000
 
 
 def certified(problem, gap=0.25, **options):

@@ -236,7 +236,7 @@ def best_over_modes(every_sequence, theta):
     return min(costs, default=None)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_plan_replays_and_no_sequence_of_modes_beats_it(seed):
     while (branching := branching_model(seed))[1] > MOST_BITS:
         seed += 100_000

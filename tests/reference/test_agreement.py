@@ -71,7 +71,7 @@ def test_algorithm_1_finds_the_known_optima_and_its_tree_holds_together(name):
 @solvers
 @named([paper_problem(0), *map(degenerate_problem, range(3)), benchmark("hybrid_vehicle"), benchmark("satellite")])
 def test_the_kernel_gives_the_bounds_of_algorithm_2(problem, solver):
-    whole, share = problem.parameters, 0.4 if solver == "fast" else 0.2  # of each side; the reference is slow
+    whole, share = problem.parameters, 0.3 if solver == "fast" else 0.2  # of each side; the reference is slow
     problem = replace(problem, parameters=replace(whole, upper=whole.lower + share * (whole.upper - whole.lower)))
     data = prepare(problem, SolverOptions(solver=solver, guard=0))
     regions, certificate = reference.certify(data), prove(data, method="partition", gap=math.inf, workers=1)

@@ -96,6 +96,7 @@ def test_guided_code_has_a_close_bound(tmp_path, name, precision, target, compil
     assert timing.memory.stack_proved  # which rules out recursion
 
 
+@pytest.mark.usefixtures("brief_searches")
 @pytest.mark.parametrize("binary", [[], [0]])
 def test_problem_with_one_variable_and_no_rows_has_a_bound(tmp_path, binary):
     generated(make_problem(name="free", binary=binary, **PLAIN), tmp_path)
@@ -137,6 +138,7 @@ def test_software_arithmetic_is_called_a_measurement(tiny):
     assert "NOT A BOUND" in str(timing)
 
 
+@pytest.mark.usefixtures("brief_searches")
 def test_measurement_never_meets_a_deadline(tmp_path):
     generated(make_problem(name="free", binary=[], **PLAIN), tmp_path, precision="double")
     timing = time_code(tmp_path, clock=1e9, deadline=1000.0, **QUICK)
