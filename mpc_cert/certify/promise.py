@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.guided.guide import Guide, depth_of
+from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.parts import has_guide, part_of
 from mpc_cert.solver.interface import loss_taken, solver_for
 from mpc_cert.solver.options import SolverOptions
@@ -41,8 +41,7 @@ def guide_size(data: SolverData) -> GuideSize | None:
     if not has_guide(data):
         return None
     guide = part_of(data.own, Guide)
-    depth = depth_of(guide.children, np.arange(min(len(guide.planes), 1)))
-    return GuideSize(len(np.unique(guide.lists)), len(guide.lengths), int(guide.lengths.max()), depth)
+    return GuideSize(len(np.unique(guide.lists)), len(guide.lengths), int(guide.lengths.max()), guide.depth)
 
 
 def promise_of(options: SolverOptions) -> str:

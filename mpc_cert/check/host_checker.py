@@ -14,6 +14,7 @@ from mpc_cert.check.oracle import Oracle
 from mpc_cert.codegen import Controller, Solutions
 from mpc_cert.solver.data import real_type
 from mpc_cert.solver.host import HostSolver, Runs
+from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.setup.survey import accuracy_of
 from mpc_cert.solver.status import Status
 
@@ -65,7 +66,8 @@ class HostChecker:
         self._host = None if certificate.outdated else HostSolver(certificate.data, max_iterations=certificate.bound())
         self.measures = ("iterations", "nodes", "flops") if self._host else ("iterations", "nodes")
         self._costs = certificate.tree.costs[:, [certificate.measures.index(name) for name in self.measures]]
-        self.accuracy = accuracy_of(certificate.problem, certificate.data.options.precision)
+        options = certificate.data.options
+        self.accuracy = accuracy_of(certificate.problem, options.precision, exact_products=solver_for(options).by_steps)
         self._oracle = Oracle(self.accuracy, suboptimality=certificate.data.options.suboptimality)
 
     def examine(self, given: Floats) -> Batch:

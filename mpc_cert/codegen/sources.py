@@ -17,6 +17,7 @@ from mpc_cert.codegen.names import comment, constant_names, prefix_for
 from mpc_cert.errors import InputError
 from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData, real_type
+from mpc_cert.solver.guided.parts import has_caps
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.outdated import require_current
@@ -69,6 +70,7 @@ def render(
         "certificate": certificate,
         "data": data,
         "by_steps": solver_for(data.options).by_steps,
+        "has_caps": has_caps(data),
         "fingerprint": fingerprint_of(data),
         "sizes": tables.fields,
         "capacities": tables.capacities,

@@ -11,7 +11,6 @@ from mpc_cert.arrays import Ints
 from mpc_cert.report.raster import ROUNDED_WITNESS
 from mpc_cert.report.spelling import Spelling
 from mpc_cert.solver.data import SolverData, real_type
-from mpc_cert.solver.guided.guide import depth_of
 from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.stages import END, Stages
 
@@ -41,8 +40,7 @@ class GuideFigures:
 def figures_of(data: SolverData) -> GuideFigures:
     parts = parts_of(data)
     guide = parts.guide
-    depth = depth_of(guide.children, np.zeros(min(len(guide.planes), 1), dtype=np.int64))
-    return GuideFigures(guide.lengths, depth, len(np.unique(guide.lists)), _count_sequences(parts.stages))
+    return GuideFigures(guide.lengths, guide.depth, len(np.unique(guide.lists)), _count_sequences(parts.stages))
 
 
 def tree_for_script(data: SolverData, spelling: Spelling) -> dict[str, Any]:

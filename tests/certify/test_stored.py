@@ -182,21 +182,21 @@ def test_version_2_opens_whole_and_its_code_passes_the_checks_that_can_be_made(t
     assert check(tmp_path, points=2000).failures == []
 
 
-def test_version_3_opens_whole():
-    certificate = load_certificate(VERSION_1.with_name("version_3.cert"))
-    assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (True, 19, 3)
+@pytest.mark.parametrize(("name", "bounds"), [("3", (19, 3)), ("4", (19, 3)), ("4_guided", (15, 4))])
+def test_versions_3_and_4_open_whole(name, bounds):
+    certificate = load_certificate(VERSION_1.with_name(f"version_{name}.cert"))
+    assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (True, *bounds)
 
 
-@pytest.mark.parametrize(("name", "bounds"), [("version_4", (19, 3)), ("version_4_guided", (15, 4))])
-def test_version_4_opens_whole_and_is_todays(tmp_path, name, bounds):
-    certificate = load_certificate(VERSION_1.with_name(f"{name}.cert"))
+@pytest.mark.parametrize(("name", "bounds"), [("5", (19, 3)), ("5_guided", (15, 4))])
+def test_version_5_opens_whole_and_is_todays(tmp_path, name, bounds):
+    certificate = load_certificate(VERSION_1.with_name(f"version_{name}.cert"))
     assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (False, *bounds)
     generate(certificate, tmp_path)
     assert check(tmp_path, points=1000).failures == []
 
 
-def test_a_guide_for_an_older_solver_is_made_again_from_its_stored_steps(monkeypatch):
-    monkeypatch.setattr("mpc_cert.solver.archive.ALGORITHM_VERSION", 5)
+def test_a_guide_for_an_older_solver_is_made_again_from_its_stored_steps():
     old = load_certificate(VERSION_1.with_name("version_4_guided.cert"))
     assert (old.outdated, old.summary()["solver"], old.bound_at([[0.0, 0.0]]).shape) == (True, "guided", (1,))
     new = prove(old.data, workers=1)

@@ -236,12 +236,19 @@ static bool try_nothing(mpc_workspace *work)
     return count_iteration(work);
 }
 
-static INLINED mpc_real clamped(mpc_real value, int32_t variable)
+static INLINED mpc_real within(mpc_real value, mpc_real lower, mpc_real upper)
 {
-    const mpc_real lower = problem.search.variable_limit[2 * variable];
-    const mpc_real upper = problem.search.variable_limit[(2 * variable) + 1];
     const mpc_real raised = (value < lower) ? lower : value;
     return (raised > upper) ? upper : raised;
+}
+
+/* The other variables do not follow, so a variable moves no further than their rows and the cost can bear. */
+static INLINED mpc_real clamped(mpc_real value, int32_t variable)
+{
+    const mpc_real lower = problem.search.variable_limit[3 * variable];
+    const mpc_real upper = problem.search.variable_limit[(3 * variable) + 1];
+    const mpc_real play = problem.search.variable_limit[(3 * variable) + 2];
+    return within(within(value, lower, upper), value - play, value + play);
 }
 
 /* Write the best plan in the problem's variables. */

@@ -48,7 +48,7 @@ typedef struct {
     const uint16_t *case_root;
     const uint32_t *variable_start;
     const mpc_real *variable;
-    const mpc_real *variable_limit; /* lower and upper */
+    const mpc_real *variable_limit; /* lower, upper, and the most that clamping may move it by */
 } mpc_search_tables;
 
 typedef struct {

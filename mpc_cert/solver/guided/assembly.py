@@ -8,7 +8,7 @@ from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
 from mpc_cert.solver.constants import NEVER_LOCKED
-from mpc_cert.solver.data import Geometry, SolverData, Tolerances, centre_of, radius_of, stagger
+from mpc_cert.solver.data import Geometry, SolverData, Tolerances, radius_of, stagger
 from mpc_cert.solver.guided.graph import junctions_of
 from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.layout import columns_of, layouts_of
@@ -48,9 +48,9 @@ def without_guide(problem: Problem, options: SolverOptions) -> SolverData:
     for name in ("order", "first", "penalty"):
         if getattr(options, name) is not None:
             raise InputError(f"{name} steers branching, and the guided solver does none; leave it out, or {INSTEAD}")
-    accuracy = accuracy_of(problem, options.precision)
+    accuracy = accuracy_of(problem, options.precision, exact_products=True)
     curvature = default_curvature(accuracy)
-    columns = columns_of(problem.steps, accuracy, centre_of(problem, options), curvature)
+    columns = columns_of(problem.steps, accuracy, options, curvature)
     margin, layouts = 2 * margin_of(problem, options), list(layouts_of(columns))
     junctions = junctions_of(layouts, columns, problem.parameters, margin, bounds_cost=options.loss > 0)
     stages = stages_of(junctions, columns, problem.parameters.size)
@@ -138,14 +138,16 @@ def _tolerances(
     own, offset, slack, gain = 2 * rows.size * unit, rows.offset * unit, rows.slack * unit, gain * unit
     allowed = rows.allowed * unit + last_places_of(precision) * offset
     stepped = own + start * unit + gain * distance
-    refines = bool((_STRAIN * DEFAULT_GUARD[precision] * stepped > allowed / 4).any())
+    unrefined = DEFAULT_GUARD[precision] * stepped
+    refines = bool(((_STRAIN * unrefined > allowed / 4) | (rows.losses(unrefined / unit) > 1 / 2)).any())
     size, total = (own, own) if refines else (own + start * unit, stepped)
     rounding = DEFAULT_GUARD[precision] * total + slack
     wanted = np.maximum(ROW_TOLERANCE[precision] * np.maximum(total, distance / 4), 4 * slack)
     wanted = np.minimum(allowed / 4, wanted) * spread
     if precision == "float":
         # Rows of the states often repeat each other with large weights, and would seem violated in turn without end.
-        wanted = np.where(rows.is_bound, wanted, _WIDEST * allowed * (1 - stagger(len(unit)) / 8))
+        widest = np.minimum(_WIDEST * allowed, rows.costly_move * unit) * (1 - stagger(len(unit)) / 8)
+        wanted = np.where(rows.is_bound, wanted, np.maximum(wanted, widest))
     room = 4 * extra_guard * size
     tie_break = min(TIE_BREAK[precision] * distance, np.sqrt(0.02 * ACCURACY[precision] * floor))
     zero = zero_length_for(precision, gain)
@@ -159,7 +161,7 @@ def _tolerances(
         test_size=np.zeros(0),
         row=np.maximum(wanted, rounding * spread)
         + room * spread
-        + rows.is_widened * rounding
+        + rows.widening(rounding, unit)
         + 2 * UNIT_ROUNDOFF[precision] * offset,
         rounding=rounding,
         allowed=allowed,

@@ -9,6 +9,7 @@ from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
 from mpc_cert.polyhedra.enclosure import Box
 from mpc_cert.problem import ParameterSet
+from mpc_cert.solver.guided.domain import Reached
 from mpc_cert.solver.guided.layout import Columns, Layout
 from mpc_cert.solver.guided.merging import merged
 from mpc_cert.solver.guided.modes import Mode, modes_of
@@ -38,21 +39,26 @@ def junctions_of(
     limits = zip(parameters.lower[first.discrete - 1], parameters.upper[first.discrete - 1], strict=True)
     centre, real = columns.centre[first.states], first.states - 1
     whole = Box((parameters.lower - margin)[real] - centre, (parameters.upper + margin)[real] - centre)
-    arrivals = dict.fromkeys(itertools.product(*(sorted({float(low), float(high)}) for low, high in limits)), whole)
+    arrivals = dict.fromkeys(
+        itertools.product(*(sorted({float(low), float(high)}) for low, high in limits)),
+        Reached(whole, np.zeros(len(real))),
+    )
     for layout in layouts:
         if len(arrivals) > MAX_JUNCTIONS:
             raise InputError(
                 f"the guided solver follows each value of the logical states, and step {layout.step} has "
                 f"{len(arrivals):,}, above its limit of {MAX_JUNCTIONS}; {INSTEAD}"
             )
-        departures: dict[tuple[float, ...], Box] = {}
-        for discrete, box in arrivals.items():
-            modes = merged(list(modes_of(layout, columns, discrete, box, bounds_cost=bounds_cost)))
-            modes = [replace(mode, domain=mode.domain.answering_for(mode.stated)) for mode in modes]
-            junctions.append(Junction(layout, discrete, _narrowed(box, layout, columns, modes), modes))
+        departures: dict[tuple[float, ...], Reached] = {}
+        for discrete, reached in arrivals.items():
+            parts = modes_of(layout, columns, discrete, reached, bounds_cost=bounds_cost)
+            modes = [mode.answering() for mode in merged([part.answering() for part in parts])]
+            junctions.append(Junction(layout, discrete, _narrowed(reached.box, layout, columns, modes), modes))
             for mode in modes:
-                departures[mode.successor] = _hull(mode.domain.box_of(mode.dynamics), departures.get(mode.successor))
-        arrivals = {discrete: _widened(box) for discrete, box in departures.items()}
+                departures[mode.successor] = _either(
+                    mode.domain.reach_of(mode.dynamics), departures.get(mode.successor)
+                )
+        arrivals = {discrete: replace(each, box=_widened(each.box)) for discrete, each in departures.items()}
     return junctions
 
 
@@ -72,6 +78,10 @@ def _narrowed(box: Box, layout: Layout, columns: Columns, modes: list[Mode]) -> 
             f"{str(columns.steps.names[state])!r}; give it or the inputs that drive it lower= and upper=, or {INSTEAD}"
         )
     return hull
+
+
+def _either(one: Reached, other: Reached | None) -> Reached:
+    return one if other is None else Reached(_hull(one.box, other.box), np.maximum(one.stray, other.stray))
 
 
 def _hull(box: Box, other: Box | None) -> Box:

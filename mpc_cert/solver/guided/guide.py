@@ -31,6 +31,10 @@ class Guide:
     def lengths(self) -> Ints:
         return np.diff(self.list_start)
 
+    @property
+    def depth(self) -> int:
+        return depth_of(self.children, np.arange(min(len(self.planes), 1)))
+
     def list_of(self, leaf: int) -> Ints:
         return self.lists[self.list_start[leaf] : self.list_start[leaf + 1]]
 

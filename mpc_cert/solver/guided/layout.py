@@ -8,6 +8,9 @@ from scipy.sparse import csr_array, eye, vstack
 
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.problem.steps import Steps
+from mpc_cert.solver.data import centre_of
+from mpc_cert.solver.guided.harm import costly_moves, granted_losses, plays_of
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.accuracy import Accuracy
 from mpc_cert.solver.setup.conditioning import Curvature
 
@@ -16,6 +19,7 @@ from mpc_cert.solver.setup.conditioning import Curvature
 class Columns:
     """A column is measured from its `centre`, and optimal plans stay within about its `size` of that.
 
+    A variable has a `costly_move` and a `play`, which harm.py explains.
     A discrete column has one value along a sequence of modes: it is logical, or a parameter with equal limits.
     `rows` has the model's rows and both sides of its equalities, `stated` the same over x, and `allowed` the violation
     of each that is still right: a `share` of its spread.
@@ -24,6 +28,8 @@ class Columns:
     steps: Steps
     centre: Floats
     size: Floats
+    costly_move: Floats
+    play: Floats
     is_discrete: Bools
     rows: csr_array
     stated: Floats
@@ -58,7 +64,7 @@ class Layout:
         return np.concatenate([[0], self.discrete, self.states, self.binaries, self.reals]).astype(np.int64)
 
 
-def columns_of(steps: Steps, accuracy: Accuracy, theta_centre: Floats, curvature: Curvature) -> Columns:
+def columns_of(steps: Steps, accuracy: Accuracy, options: SolverOptions, curvature: Curvature) -> Columns:
     parameters, expansions = accuracy.problem.parameters, steps.expansions()
     given, variables = slice(1, 1 + parameters.size), slice(1 + parameters.size, None)
     size = np.abs(expansions[:, 1:]) @ np.append(accuracy.theta_sizes, accuracy.sizes)
@@ -69,15 +75,25 @@ def columns_of(steps: Steps, accuracy: Accuracy, theta_centre: Floats, curvature
         size = np.minimum(size, np.maximum(np.ptp(values, axis=0), 1e-2 * size))
         centre = np.where(np.abs(middle) > 2 * size, middle, 0.0)
         size = np.maximum(size, np.abs(values - centre).max(axis=0))
-    centre[given], size[given] = theta_centre, (parameters.upper - parameters.lower) / 2
+    centre[given], size[given] = centre_of(accuracy.problem, options), (parameters.upper - parameters.lower) / 2
     is_discrete = steps.is_logical.copy()
     is_discrete[given] |= parameters.lower == parameters.upper
     centre[is_discrete] = 0.0
     rows = csr_array(vstack([steps.rows, steps.equalities, -steps.equalities]))
     stated = rows @ expansions
     allowed = accuracy.share * accuracy.spread_of(stated[:, variables], stated[:, given])
+    costly = costly_moves(accuracy, granted_losses(steps, accuracy, options))
     return Columns(
-        _curved(steps, curvature), centre, size, is_discrete, rows, stated[:, variables], allowed, accuracy.share
+        steps=_curved(steps, curvature),
+        centre=centre,
+        size=size,
+        costly_move=np.append(costly, np.inf)[steps.variable],
+        play=np.append(plays_of(accuracy, costly), 0.0)[steps.variable],
+        is_discrete=is_discrete,
+        rows=rows,
+        stated=stated[:, variables],
+        allowed=allowed,
+        share=accuracy.share,
     )
 
 

@@ -1,7 +1,7 @@
 """A mode is what is left of a step once its binaries are fixed: affine dynamics, a quadratic cost and a few rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +10,7 @@ from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.errors import InputError
 from mpc_cert.polyhedra.enclosure import Box
 from mpc_cert.solver.guided.cost_sign import least_cost
-from mpc_cert.solver.guided.domain import Domain
+from mpc_cert.solver.guided.domain import Domain, Reached
 from mpc_cert.solver.guided.layout import Columns, Layout
 from mpc_cert.solver.guided.refusal import INSTEAD
 
@@ -18,12 +18,11 @@ MAX_ASSIGNMENTS = 1024  # of one step's binaries
 _CANCELLED = 2.0**-46  # a sum this small beside its terms is what rounding left of zero
 _SLACK, _SLACK_OF_ALLOWED = 2.0**-32, 1 / 16
 _WEAK_PIVOT = 1e-3
-_CLAMPED = 1 / 2  # of the accuracy
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """The step's part of x for one value of its binaries, and the lower and upper `limits` that each is clamped to."""
+    """The step's part of x for one value of its binaries. `limits` has the two bounds and the play of each."""
 
     variables: Floats
     limits: Floats
@@ -50,6 +49,9 @@ class Mode:
     successor: tuple[float, ...]
     cases: Cases
 
+    def answering(self) -> "Mode":
+        return replace(self, domain=self.domain.answering_for(self.stated))
+
 
 @dataclass(frozen=True, eq=False)
 class _Forms:
@@ -67,10 +69,10 @@ class _Forms:
 
 
 def modes_of(
-    layout: Layout, columns: Columns, discrete: tuple[float, ...], arrivals: Box, *, bounds_cost: bool
+    layout: Layout, columns: Columns, discrete: tuple[float, ...], arrivals: Reached, *, bounds_cost: bool
 ) -> Iterator[Mode]:
     """The modes that some state in `arrivals` can take, after these values of the discrete states."""
-    for count, binaries in enumerate(_assignments(layout, columns, discrete, arrivals)):
+    for count, binaries in enumerate(_assignments(layout, columns, discrete, arrivals.box)):
         if count == MAX_ASSIGNMENTS:
             raise InputError(
                 f"the guided solver lists the modes of a step, and the {len(layout.binaries)} binaries of step "
@@ -139,16 +141,17 @@ def _equality(rows: _Forms, first: int) -> _Forms | None:
     return _Forms(values[cleanest], terms[cleanest])
 
 
-def _domain(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, arrivals: Box) -> Domain:
+def _domain(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, arrivals: Reached) -> Domain:
     rows, unlimited = local.after(layout.rows), np.full(len(decisions), np.inf)
     sizes = np.concatenate([[1.0], columns.size[layout.states], columns.size[decisions]])
-    # A bound on a variable with a tiny range holds by the clamp, so it need not be held to that range in larger terms.
-    clamped = _bounding_rows(layout) * _CLAMPED * columns.share * (np.abs(rows.values[:, 1:]) @ sizes[1:])
-    allowed = np.maximum(columns.allowed[layout.sources], clamped)
+    # The clamp mends a bound by the variable's play, which matters where a tiny variable is a sum of large terms.
+    mended = _bounding_rows(layout) * (np.abs(layout.rows) @ columns.play[layout.columns])
+    allowed = columns.allowed[layout.sources] + mended
     slack = np.minimum(_SLACK * rows.terms @ sizes, _SLACK_OF_ALLOWED * allowed)
-    bounds = Box(np.append(arrivals.lower, -unlimited), np.append(arrivals.upper, unlimited))
+    bounds = Box(np.append(arrivals.box.lower, -unlimited), np.append(arrivals.box.upper, unlimited))
+    reached = Reached(bounds, np.pad(arrivals.stray, (0, len(decisions))))
     matters = rows.values[:, 1:].any(axis=1) | (rows.values[:, 0] > slack)
-    return Domain(rows.values[matters], slack[matters], allowed[matters], layout.sources[matters], bounds)
+    return Domain(rows.values[matters], slack[matters], allowed[matters], layout.sources[matters], reached)
 
 
 def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, stated: Domain, bounds_cost: bool) -> Mode:
@@ -170,7 +173,7 @@ def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, stat
         cost=(cost + cost.T) / 2,
         least_cost=least_cost(weights[own], left[own], right[own], domain) if bounds_cost else -np.inf,
         successor=tuple(np.where(np.abs(successor[:, 0] - whole) < _SLACK, whole, successor[:, 0]).tolist()),
-        cases=_case(layout, local),
+        cases=_case(layout, columns, local),
     )
 
 
@@ -180,7 +183,7 @@ def _bounding_rows(layout: Layout) -> Bools:
     return np.asarray(~states.any(axis=1) & (np.count_nonzero(reals, axis=1) == 1))
 
 
-def _case(layout: Layout, local: _Forms) -> Case:
+def _case(layout: Layout, columns: Columns, local: _Forms) -> Case:
     variables, is_real = np.append(layout.binaries, layout.reals), np.isin(layout.columns, layout.reals)
     bounds, limits = layout.rows[_bounding_rows(layout)], np.tile([-np.inf, np.inf], (len(is_real), 1))
     row, column = np.nonzero(bounds * is_real)
@@ -189,4 +192,4 @@ def _case(layout: Layout, local: _Forms) -> Case:
     np.maximum.at(limits[:, 0], column[factor < 0], limit[factor < 0])
     np.minimum.at(limits[:, 1], column[factor > 0], limit[factor > 0])
     own = len(is_real) - len(variables) + np.argsort(variables)
-    return Case(local.values[own], limits[own])
+    return Case(local.values[own], np.column_stack([limits, columns.play[layout.columns]])[own])

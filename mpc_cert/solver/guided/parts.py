@@ -40,7 +40,7 @@ def part_of(own: Mapping[str, NDArray[Any]], kind: type[_Part]) -> _Part:
 def as_held(data: SolverData) -> tuple[Floats, Tolerances]:
     """How far beyond its limits the solver holds each row, and what is left of the tolerances from there."""
     tolerances = data.tolerances
-    widening = part_of(data.own, SharedRows).is_widened * tolerances.rounding
+    widening = part_of(data.own, SharedRows).widening(tolerances.rounding, data.geometry.unit)
     return widening, replace(tolerances, row=tolerances.row - widening, rounding=tolerances.rounding - widening)
 
 

@@ -9,15 +9,17 @@ from mpc_cert.solver.guided.domain import PARALLEL
 from mpc_cert.solver.guided.layout import Columns
 from mpc_cert.solver.guided.stages import Stages
 
+_NOTICED = 1 / 4  # of the loss that is allowed
+
 
 @dataclass(frozen=True, eq=False)
 class SharedRows:
     """By row: its `terms` on its step's entries, and as `stated` on x; the violation that is `allowed`, and the `slack`
     that the proof of the guide takes; the `size` of its terms in optimal plans, and the `offset` of their centres.
 
-    A row that `is_bound` has one term, a decision. The solver holds one that `is_widened` beyond its limit by its
-    rounding, so that a conflict among such rows is a real one however they are weighted. Only the bound of a slack is
-    not, which is in no conflict and may have a vast price.
+    A row that `is_bound` has one term, a decision. Such rows and soft ones have a finite `costly_move`. The solver
+    holds one that `may_widen` beyond its limit by its rounding, so that a conflict among them is a real one however
+    they are weighted. Those are all but the bounds of decisions that no state reads, such as slacks.
 
     `first` is each step's first row. From its `limit_start` on, a mode has `limits` for each row of its step, lower and
     upper. Those that it lacks are infinite.
@@ -30,7 +32,8 @@ class SharedRows:
     size: Floats
     offset: Floats
     is_bound: Bools
-    is_widened: Bools
+    costly_move: Floats
+    may_widen: Bools
     first: Ints
     limit_start: Ints
     limits: Floats
@@ -42,6 +45,14 @@ class SharedRows:
         matrix = np.zeros((count, n_steps, width))
         matrix[np.arange(count), np.repeat(np.arange(n_steps), np.diff(self.first))] = self.terms
         return matrix.reshape(count, n_steps * width)
+
+    def losses(self, errors: Floats) -> Floats:
+        """The share of the allowed loss that it costs to be off each bound by so much, in its own units."""
+        return np.asarray(self.is_bound * errors / self.costly_move)
+
+    def widening(self, rounding: Floats, unit: Floats) -> Floats:
+        """A bound with a high price stays where it is, or a mode would seem cheaper for having it."""
+        return rounding * (self.may_widen & (self.losses(rounding / unit) < _NOTICED))
 
     def limits_along(self, modes: Ints) -> Floats:
         """Of all rows, for a sequence of modes."""
@@ -84,7 +95,8 @@ def shared_rows(stages: Stages, columns: Columns) -> SharedRows:
         size=largest((np.abs(linear) * stages.size[mode_of]).sum(axis=1)),
         offset=largest(np.abs(linear * stages.centre[mode_of]).sum(axis=1)),
         is_bound=is_bound,
-        is_widened=~is_bound | (largest(drives.astype(np.float64)) > 0),
+        costly_move=-largest(-stages.costly_move),
+        may_widen=~is_bound | (largest(drives.astype(np.float64)) > 0),
         first=np.array(first),
         limit_start=limit_start,
         limits=limits,

@@ -60,7 +60,7 @@ class Guided(Solver):
         law = decisions * (1 + 2 * states)
         roll = states * (1 + 2 * width) + law
         basis = sum(steps - 1 - j // decisions for j in range(stages.n_free())) * roll
-        answer = steps * tables["cases.n_levels"] * 2 * width + data.problem.size * (1 + 2 * width)
+        answer = steps * tables["cases.n_levels"] * 2 * width + data.problem.size * (3 + 2 * width)
         return {
             Step.CALL: tables["guide.n_levels"] * affine + answer,
             Step.COLD_START: basis + states * affine + law + (steps - 1) * roll,

@@ -21,10 +21,10 @@ class Stages:
     By mode: the junctions that it leads from and to, its `dynamics` and `cost`, where its rows start, and for each
         entry its `centre`, its `size` in optimal plans and its `reach` in any.
     By row: the function in `rows`, which is not positive; its `slack` in the proof; the violation that is
-        `allowed`; and the model's row that it is.
+        `allowed`; the model's row that it is; and the `costly_move` of its limit, if it is a bound or soft.
     By step: `least_cost`, and the index in x at which its variables start.
     `case_roots`, `case_planes` and `case_children` are trees that tell a mode's cases apart; a negative child -1 - k is
-    the k-th case. Its rows of `variables` give the step's part of x, within `variable_limits`.
+    the k-th case. Its rows of `variables` give the step's part of x, and `variable_limits` are those of `Case`.
     """
 
     step: Ints
@@ -42,6 +42,7 @@ class Stages:
     slack: Floats
     allowed: Floats
     sources: Ints
+    costly_move: Floats
     least_cost: Floats
     first_variable: Ints
     first_state: Floats  # over (1, theta less its centre)
@@ -108,6 +109,9 @@ def stages_of(junctions: list[Junction], columns: Columns, n_theta: int) -> Stag
         )
     first_state, real = np.zeros((n_states, 1 + n_theta)), junctions[0].layout.states
     first_state[np.arange(len(real)), real] = 1.0
+    costly = np.concatenate([np.zeros(0), *(_costly_moves(mode, columns) for _, _, mode in modes)])
+    slack = np.concatenate([np.zeros(0), *(mode.domain.slack for _, _, mode in modes)])
+    is_bound = np.count_nonzero(np.vstack(rows)[:, 1:], axis=1) == 1
     return Stages(
         step=_ints([junction.layout.step for junction in junctions]),
         lower=lower,
@@ -121,9 +125,11 @@ def stages_of(junctions: list[Junction], columns: Columns, n_theta: int) -> Stag
         reach=reach,
         row_start=np.cumsum([len(each) for each in rows]),
         rows=np.vstack(rows),
-        slack=np.concatenate([np.zeros(0), *(mode.domain.slack for _, _, mode in modes)]),
+        # An answer keeps its bounds, so it never earns what the proof's plans gain by passing them.
+        slack=np.where(is_bound, np.minimum(slack, costly / (8 * n_decisions * len(least_cost))), slack),
         allowed=np.concatenate([np.zeros(0), *(mode.domain.allowed for _, _, mode in modes)]),
         sources=np.concatenate([_ints([]), *(mode.domain.sources for _, _, mode in modes)]),
+        costly_move=costly,
         least_cost=least_cost,
         first_variable=np.searchsorted(steps.step[steps.variable >= 0], np.arange(steps.horizon + 2)),
         first_state=first_state,
@@ -137,6 +143,15 @@ def stages_of(junctions: list[Junction], columns: Columns, n_theta: int) -> Stag
     )
 
 
+def _costly_moves(mode: Mode, columns: Columns) -> Floats:
+    """A row is soft if a decision that no state reads can make up for it. Passing it then saves that one's price."""
+    first = len(mode.cost) - len(mode.decisions)
+    is_bound = np.count_nonzero(mode.domain.rows[:, 1:], axis=1) == 1
+    pays = is_bound[:, None] | ~mode.dynamics[:, first:].any(axis=0)
+    moves = (pays * np.abs(mode.domain.rows[:, first:]) * columns.costly_move[mode.decisions]).max(axis=1, initial=0.0)
+    return np.where(moves > 0, moves, np.inf)
+
+
 def _reach(mode: Mode, columns: Columns) -> Floats:
     box = mode.domain.box_of(np.eye(len(mode.cost))[len(mode.cost) - len(mode.decisions) :])
     reach = np.maximum(-box.lower, box.upper)
@@ -148,7 +163,7 @@ class _CaseTrees:
         self.roots: list[int] = []
         self.planes: list[Floats] = []
         self.children: list[int] = []
-        self.variables, self.limits = [np.zeros((0, terms))], [np.zeros((0, 2))]
+        self.variables, self.limits = [np.zeros((0, terms))], [np.zeros((0, 3))]
 
     def add(self, cases: Cases, padding: Floats) -> int:
         if not isinstance(cases, tuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.guided.harm import granted_losses, spare_losses
 from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.solver import list_at
 from mpc_cert.solver.guided.tables import compared_costs
@@ -18,13 +19,14 @@ from mpc_cert.solver.status import Status
 
 _SAMPLES, _POCKET_SAMPLES, _TRACES = 1000, 50, 100
 _CAP = 100_000
-SPENT = 63 / 64  # of the loss and the suboptimality, by the guide; the rest is left for rounding
 
 
 def require_right_answers(data: SolverData) -> None:
     """Each answer must meet the rows. Where the survey has a plan, there must be an answer within the promise of it."""
     problem, options = data.problem, data.options
-    accuracy = accuracy_of(problem, options.precision)
+    assert problem.steps is not None
+    accuracy = accuracy_of(problem, options.precision, exact_products=True)
+    granted = granted_losses(problem.steps, accuracy, options)
     require_rows_held(data, accuracy)
     surveyed, plans = slice(len(accuracy.plans)), accuracy.plans
     thetas = as_seen(data, np.vstack([accuracy.thetas, problem.parameters.sample(_SAMPLES, np.random.default_rng(0))]))
@@ -32,11 +34,9 @@ def require_right_answers(data: SolverData) -> None:
     solved = runs.status == Status.OPTIMAL
     wrong = solved & accuracy.breaks_rows(thetas, runs.x).any(axis=1)
     wrong |= np.isin(runs.status, (Status.UNVERIFIED, Status.BOUND_REACHED))
-    assert problem.steps is not None
-    allowed = accuracy.allowed_loss(accuracy.thetas, plans)
-    granted = options.suboptimality + options.loss * problem.steps.model_cost(accuracy.thetas, plans)
-    _require_costs_told_apart(data, thetas[surveyed], runs.iterations[surveyed], allowed + (1 - SPENT) * granted)
-    is_costly = accuracy.loss(accuracy.thetas, runs.x[surveyed], plans) > allowed + granted
+    _require_costs_told_apart(data, thetas[surveyed], runs.iterations[surveyed], spare_losses(accuracy, granted))
+    allowed = accuracy.allowed_loss(accuracy.thetas, plans) + granted
+    is_costly = accuracy.loss(accuracy.thetas, runs.x[surveyed], plans) > allowed
     wrong[surveyed] |= np.where(solved[surveyed], is_costly, runs.status[surveyed] == Status.INFEASIBLE)
     # One sample may fall within rounding of where a plan stops being feasible.
     if wrong.sum() > 1 and not data.tolerances.extra_guard:

@@ -30,12 +30,14 @@ class Accuracy:
     """`plans` are the optimal x at `thetas`, a sample of the parameters that have a solution. There may be none.
 
     Rows are those of A and then those of A_eq. Methods take one theta and x, or a stack of each.
+    A solver has `exact_products` if it works the products out from the binaries, and does not solve for them.
     """
 
     problem: Problem
     precision: Precision
     thetas: Floats
     plans: Floats
+    exact_products: bool = False
 
     @property
     def share(self) -> float:
@@ -66,6 +68,17 @@ class Accuracy:
         is_rare = (np.abs(plans - np.median(plans, axis=0)) > _STILL * self._moves).mean(axis=0) < _RARE
         return np.maximum(self.sizes, self._sizes_given(self._moves * ~(self._binary | is_rare)))
 
+    @cached_property
+    def _sizes_in_bounds(self) -> Floats:
+        """An exact product is zero or the user's expression, so its bounds only repeat what other rows say of that.
+
+        They are then held no closer than those rows would notice, however little the product moves.
+        """
+        if not self.exact_products:
+            return self.sizes
+        is_product = np.array([name.startswith("product.") for name in self.problem.variable_names], dtype=bool)
+        return np.maximum(self.sizes, is_product * np.nan_to_num(self._noticed(self._moves), posinf=0.0))
+
     def _sizes_given(self, moves: Floats) -> Floats:
         slopes = np.abs(self.gradient(*self._sample)).max(axis=0)
         with np.errstate(divide="ignore"):
@@ -83,7 +96,11 @@ class Accuracy:
     def spread_of(self, matrix: Floats, slope: Floats) -> Floats:
         """How far the terms of rows over x and theta move. Binaries count only in a row that has nothing else."""
         weights, varies = np.abs(matrix), self.theta_sizes > 0
-        spread = (weights * ~self._binary) @ self.sizes + np.abs(slope) @ self.theta_sizes
+        reals = weights * ~self._binary
+        is_bound = (np.count_nonzero(reals, axis=1) == 1) & ~slope.any(axis=1)
+        spread = np.where(
+            is_bound, reals @ self._sizes_in_bounds, reals @ self.sizes + np.abs(slope) @ self.theta_sizes
+        )
         switches = np.where(self._binary & (weights > 0), weights, np.inf).min(axis=1, initial=np.inf)
         rest = np.maximum(spread, (weights @ ~self._binary + np.abs(slope) @ varies) * np.clip(switches, 1.0, 1e30))
         return np.asarray(np.where((rest <= _STRAY * switches) & (switches < np.inf), switches, spread))

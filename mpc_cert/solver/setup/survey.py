@@ -1,8 +1,9 @@
 """Find optimal plans on a sample of the parameter set. They give the sizes that accuracy is measured by."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -37,9 +38,9 @@ class Survey:
         return self.reduction if self.reduction.presolves else Reduction(self.reduction.problem, presolves=True)
 
     @cached_property
-    def accuracies(self) -> dict[Precision, Accuracy]:
-        """One for each precision, since each keeps the sizes that it has worked out."""
-        return {"double": self.accuracy, "float": replace(self.accuracy, precision="float")}
+    def accuracy_for(self) -> Callable[..., Accuracy]:
+        """`accuracy` with other fields. Each is made once, since it keeps the sizes that it has worked out."""
+        return cache(partial(replace, self.accuracy))
 
 
 def survey_iterations(problem: Problem) -> int:
@@ -48,9 +49,9 @@ def survey_iterations(problem: Problem) -> int:
     return min(max(affordable, _DIVE * problem.size), TRIAL_ITERATIONS)
 
 
-def accuracy_of(problem: Problem, precision: Precision) -> Accuracy:
-    """The result depends on the problem and the precision alone."""
-    return survey_of(problem).accuracies[precision]
+def accuracy_of(problem: Problem, precision: Precision, *, exact_products: bool = False) -> Accuracy:
+    """The result depends on these alone, and on no other option."""
+    return survey_of(problem).accuracy_for(precision=precision, exact_products=exact_products)
 
 
 @lru_cache(maxsize=2)

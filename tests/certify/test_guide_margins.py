@@ -1,0 +1,75 @@
+"""Models that turn a slack or a tolerance into a gain or a broken row. Their best plans are known in closed form."""
+
+import numpy as np
+
+from mpc_cert import Model, all_of, implies
+from mpc_cert.solver.data import as_seen
+from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.setup.survey import accuracy_of
+from mpc_cert.solver.status import Status
+from tests.certify.test_guides import with_guide
+
+
+def answers(model, thetas, **options):
+    """The thetas that have a plan, and its variables by name. Each plan meets the rows."""
+    data = with_guide(model, **options)
+    thetas = as_seen(data, np.reshape(thetas, (-1, data.problem.parameters.size)))
+    runs = HostSolver(data).solve(thetas)
+    assert set(runs.status) <= {Status.OPTIMAL, Status.INFEASIBLE}
+    thetas, plans = thetas[runs.status == Status.OPTIMAL], runs.x[runs.status == Status.OPTIMAL]
+    assert not accuracy_of(data.problem, data.options.precision, exact_products=True).breaks_rows(thetas, plans).any()
+    return thetas, dict(zip(data.problem.variable_names, plans.T, strict=True))
+
+
+def around(middle, width):
+    steps = np.geomspace(1e-6, 1, 200) * width
+    return middle + np.concatenate([-steps, steps])
+
+
+def test_an_idle_penalty_does_not_pay_for_a_costlier_mode():
+    model = Model("valve", horizon=2)
+    level, flow, bypass = model.state("level", -1, 1), model.input("flow", -1, 1), model.input("bypass", binary=True)
+    model.next(level, 0.5 * level + 0.1 * flow)
+    model.constrain(level + 10 * flow <= 5, penalty=1, linear_penalty=1e9, steps=slice(0, 2))
+    model.minimize(flow**2 + (level - 0.5 * bypass - 0.749) ** 2)
+    thetas, plans = answers(model, 1 - np.geomspace(1e-5, 2, 400))
+    is_clear = np.abs(thetas[:, 0] - 0.999) > 1e-4
+    assert (plans["bypass[0]"] == (thetas[:, 0] > 0.999))[is_clear].all()
+
+
+def test_a_dear_input_that_stays_at_its_bound_earns_its_mode_nothing():
+    model = Model("reserve", horizon=1)
+    demand, grid = model.state("demand", 0, 1.2), model.input("grid", -2, 1)
+    diesel, standby = model.input("diesel", 0, 1), model.input("standby", binary=True)
+    model.next(demand, 0.5 * demand + 0.1 * diesel)
+    model.constrain(implies(1 - standby, diesel <= 0))
+    model.constrain(grid + diesel >= demand)
+    model.minimize(grid**2 + 1e4 * diesel**2 + 1e4 * diesel + 0.01 * standby * (demand - 0.5))
+    thetas, plans = answers(model, np.linspace(0, 1, 401), precision="float")
+    is_clear = (np.abs(thetas[:, 0] - 0.5) > 0.05) & (thetas[:, 0] < 0.99)
+    assert (plans["standby[0]"] == (thetas[:, 0] < 0.5))[is_clear].all()
+
+
+def test_clamping_a_tiny_variable_breaks_no_row_that_magnifies_it():
+    model = Model("trim", horizon=1)
+    load, main, trim = model.state("load", -1, 1), model.input("main", -2, 2), model.input("trim", 0, 1e-2)
+    bleed = model.input("bleed", -10, 10)
+    model.next(load, load)
+    model.constrain(trim == load - main)
+    model.constrain(bleed >= 100 * trim - 0.5)
+    model.minimize((main - 0.3 * load) ** 2 + (load - main) ** 2 + (bleed + 2) ** 2 * 1e-6)
+    thetas, _ = answers(model, around(0.0, 0.1), precision="float")
+    assert len(thetas) == 400
+
+
+def test_a_row_that_an_earlier_step_implies_only_weakly_is_still_met():
+    model = Model("dosing", horizon=2)
+    tank, dose = model.state("tank", -50, 50), model.state("dose", -1, 1, initial=(-0.01, 0.01))
+    feed, trim, sealed = model.input("feed", -60, 60), model.input("trim", -1, 1), model.input("sealed", binary=True)
+    model.next([tank, dose], [tank, trim])
+    model.constrain(all_of(trim <= feed - tank, trim <= tank - feed), steps=0)
+    model.constrain(implies(sealed, dose <= 0.002), steps=1)
+    model.minimize((feed - tank) ** 2 + (trim - dose) ** 2 + 1 - sealed)
+    _, plans = answers(model, np.column_stack([np.linspace(-50, 50, 400), around(0, 0.01)]), precision="float")
+    assert plans["sealed[1]"].all()
+    assert plans["trim[0]"].max() < 0.00202
