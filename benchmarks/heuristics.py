@@ -51,7 +51,7 @@ def heuristics() -> list[Heuristic]:
 
 
 def copy_without(edits: list[list[str]], folder: Path) -> None:
-    for part in ("benchmarks", "embedded", "mpc_cert", "templates"):
+    for part in ("benchmarks", "embedded", "examples", "mpc_cert", "templates"):
         shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("__pycache__"))
     for file, on, off in edits:
         text = (folder / file).read_text(encoding="utf-8")
