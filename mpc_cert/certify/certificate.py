@@ -198,6 +198,8 @@ class Certificate:
                 f"for {self._n_capped:,} of the sequences, rounding could go too many ways to follow. They stop at a "
                 "cap that is proved enough only under a narrower guard. The bounds hold all the same, and if a cap "
                 "leaves the answer in doubt the status is UNVERIFIED"
+                + ". Double rarely needs caps"
+                * (self.data.options.precision == "float")
             )
         return warnings
 

@@ -79,11 +79,13 @@ def _status(answer: "Answer") -> str:
 
 def _one(answer: "Answer") -> str:
     from mpc_cert.cli.describe import assignments, counted, line, solver_line
+    from mpc_cert.solver.options import SolverOptions
 
     lines = [f"{_status(answer)} after {counted(answer.iterations, 'iteration')} in {counted(answer.nodes, 'node')}"]
     lines.append(solver_line(answer.solver, answer.solver_reason))
-    if answer.loss:
-        lines.append(line("loss", f"the plan may cost {100 * answer.loss:g}% more than the optimum"))
+    if answer.x is not None and (answer.loss or answer.suboptimality):
+        limit = SolverOptions(loss=answer.loss, suboptimality=answer.suboptimality).cost_limit
+        lines.append(line("loss", f"the plan may cost {limit}"))
     if answer.u0 is not None:
         lines.append(line("u0", assignments(answer.input_names, answer.u0)))
     if answer.x is not None:

@@ -56,7 +56,8 @@ class Request:
         longest = longest_solve(problem, limit, self.options.suboptimality)
         if longest > limit:
             return self._both("guided", f"a trial of fast passed {limit:,} iterations, so its proof would be slow")
-        return self._both("fast", f"trials took at most {longest:,} iterations, so its proof should be quick")
+        unused = "; only guided turns --loss into a lower bound" * bool(self.options.loss)
+        return self._both("fast", f"trials took at most {longest:,} iterations, so its proof should be quick{unused}")
 
     def without_proof(self, problem: Problem, *, tune: bool = False) -> list[Choice]:
         """Making a guide takes most of a proof's time, so `guided` is only the last resort."""

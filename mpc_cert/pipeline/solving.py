@@ -35,7 +35,8 @@ _LARGEST_THETA = 1e40  # beyond it, the squares of products overflow
 class Answer:
     """Without a solution, `objective`, `x` and `u0` are None. `inside` says that theta is in the parameter set.
 
-    `solver` is the one that gave this answer, and `solver_reason` says why. `loss` is the one that it may have taken.
+    `solver` is the one that gave this answer, and `solver_reason` says why. It may have taken `loss` and
+    `suboptimality`.
     """
 
     theta: Floats
@@ -51,6 +52,7 @@ class Answer:
     solver: str = "fast"
     solver_reason: str | None = None
     loss: float = 0.0
+    suboptimality: float = 0.0
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -67,6 +69,7 @@ class Answer:
             "solver": self.solver,
             "solver_reason": self.solver_reason,
             "loss": self.loss,
+            "suboptimality": self.suboptimality,
         }
 
 
@@ -179,6 +182,7 @@ def _answer(data: SolverData, reason: str, theta: Floats, inside: bool, solution
         solver=data.options.solver,
         solver_reason=reason,
         loss=loss_taken(data.options),
+        suboptimality=data.options.suboptimality,
     )
 
 
