@@ -6,12 +6,12 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from mpc_cert import Model, all_of, between
+from mpc_cert import Model, all_of, between, compile_problem
 from mpc_cert.certify import prepare, prove
 from mpc_cert.certify.guided import counting, following
 from mpc_cert.certify.guided.allowances import allowances_of
 from mpc_cert.certify.run import runnable
-from mpc_cert.errors import InputError
+from mpc_cert.errors import InputError, ProofError
 from mpc_cert.solver.data import as_seen
 from mpc_cert.solver.guided.parts import caps_of, parts_of, with_caps
 from mpc_cert.solver.guided.solver import leaves_at
@@ -19,7 +19,7 @@ from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.survey import accuracy_of
 from mpc_cert.solver.status import Status
-from tests.codegen.guided import LOSS, SUBOPTIMALITY, cart, guided
+from tests.codegen.guided import EXAMPLES, LOSS, SUBOPTIMALITY, cart, guided
 
 
 def with_guide(model, **options):
@@ -122,6 +122,24 @@ def test_sequences_that_cannot_be_followed_get_caps_that_change_no_answer(monkey
     assert np.array_equal(ours.x, theirs.x)
     assert (ours.flops <= capped.bound_at(thetas, "flops")).all()
     assert prove(capped.data, workers=1).fingerprint == capped.fingerprint
+
+
+def test_a_half_on_which_nothing_can_be_followed_keeps_the_bound_of_its_leaf(monkeypatch):
+    halves, follow = [], following.Following._first_to_finish
+
+    def failing_on_halves(job, engine, planes, *rest):
+        if job.resort is following.Resort.GIVE_UP:
+            halves.append(planes)
+            raise ProofError("a region was left without an outcome")
+        return follow(job, engine, planes, *rest)
+
+    problem = compile_problem(EXAMPLES / "pendulum_wall.py", horizon=4)
+    leaves_alone = prove(prepare(problem, SolverOptions(solver="guided")), workers=1, gap=1e9)
+    monkeypatch.setattr(following.Following, "_first_to_finish", failing_on_halves)
+    halved = prove(leaves_alone.data, workers=1, gap=0)
+    thetas = halved.problem.parameters.sample(500, np.random.default_rng(1))
+    assert halves
+    assert np.array_equal(halved.bound_at(thetas), leaves_alone.bound_at(thetas))
 
 
 def test_a_cap_that_is_reached_gives_no_false_verdict():

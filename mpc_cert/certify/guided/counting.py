@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.guided.following import Followed, Following
+from mpc_cert.certify.guided.following import Followed, Following, Resort
 from mpc_cert.certify.guided.journal import Journal
 from mpc_cert.certify.guided.lookup import sides_of
 from mpc_cert.certify.guided.programs import Program, costs_in, program_of
@@ -31,17 +31,25 @@ _HEADROOM = 1.5  # of a cap, over the most iterations under a narrower guard
 class Cell:
     """A part of a slice. Its last plane is its own, and the others are those of the cells above it.
 
-    One without `parts` lies in a leaf of the guide. Once counted, it has a bound in each measure, and for each of its
-    `sequences` the point at which that takes the most iterations.
+    One without `parts` lies in a leaf of the guide. Once counted, it has a bound in each measure, and each of its
+    `sequences` has been `followed` on it or on a cell above it.
     """
 
     slice: int
     planes: Floats
     sequences: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     parts: "list[Cell]" = field(default_factory=list)
+    followed: dict[int, Followed] = field(default_factory=dict)
     costs: Ints = field(init=False)
-    peaks: Floats = field(init=False)
-    is_feasible: bool = False
+
+    @property
+    def peaks(self) -> Floats:
+        """For each sequence, where it takes the most iterations."""
+        return np.reshape([each.peak for each in self.followed.values()], (-1, self.planes.shape[1] - 1))
+
+    @property
+    def is_feasible(self) -> bool:
+        return any(each.is_feasible for each in self.followed.values())
 
     def leaves(self) -> "list[Cell]":
         return [leaf for part in self.parts for leaf in part.leaves()] if self.parts else [self]
@@ -52,7 +60,8 @@ class Cell:
         axis = int((high - low).argmax())
         plane = np.append(-(low + high)[axis] / 2, np.arange(len(low)) == axis)
         if high[axis] - low[axis] > 1e-6:
-            self.parts = [Cell(self.slice, np.vstack([self.planes, side * plane]), self.sequences) for side in (-1, 1)]
+            sides = (np.vstack([self.planes, side * plane]) for side in (-1, 1))
+            self.parts = [Cell(self.slice, side, self.sequences, followed=dict(self.followed)) for side in sides]
         return self.parts
 
 
@@ -105,17 +114,18 @@ def count(
     call, empty_list = total(Step.CALL), total(Step.NODE, Step.ITERATION)
     for cell in cells:
         cell.costs = call + (0 if len(cell.sequences) else empty_list)
-        cell.peaks = np.zeros((0, slices.dimension))
         for sequence in cell.sequences.tolist():
             users[sequence, cell.slice].append(cell)
     jobs, served, caps = [], [], caps_of(data).copy()
     for (sequence, which), listing in sorted(users.items()):
-        program, may_narrow = programs[sequence], sets_caps or bool(caps[sequence])
+        program, resort = programs[sequence], Resort.NARROW if sets_caps or caps[sequence] else Resort.PERSIST
+        if all(sequence in cell.followed for cell in listing):
+            resort = Resort.GIVE_UP  # what holds on a cell holds on its halves
         costs = costs_in(program, data, measures)
         for first in range(0, len(listing), _CELLS_IN_A_JOB):
             served += [(sequence, cell) for cell in listing[first : first + _CELLS_IN_A_JOB]]
             planes = [cell.planes for cell in listing[first : first + _CELLS_IN_A_JOB]]
-            jobs.append(Following(program.data, slices, which, costs, guard_factor, planes, may_narrow))
+            jobs.append(Following(program.data, slices, which, costs, guard_factor, planes, resort))
     results = journal.results(jobs, reaching=reaching)
     followed = [each for result in results for each in Followed.read(result, slices.dimension)]
     if sets_caps:
@@ -125,12 +135,11 @@ def count(
             caps[sequence] = max(caps[sequence], math.ceil(found.costs[ITERATIONS] * (found.is_whole or _HEADROOM)))
         caps *= is_capped
     most_within_cap = cache(lambda sequence: _most_within(int(caps[sequence]), data, sequence, measures))
-    for (sequence, cell), found in zip(served, followed, strict=True):
+    for (sequence, cell), own in zip(served, followed, strict=True):
+        found = cell.followed[sequence] = own if own.is_whole else cell.followed.get(sequence, own)
         # The kernel knows no cap. A path that one cuts short ends otherwise, and that may cost more.
         is_as_followed = found.is_whole and not 0 < caps[sequence] < found.costs[ITERATIONS]
         cell.costs += found.costs if is_as_followed else most_within_cap(sequence)
-        cell.is_feasible |= found.is_feasible
-        cell.peaks = np.vstack([cell.peaks, found.peak])
     return caps, sum(found.work for found in followed)
 
 

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cache
 
 import numpy as np
@@ -21,14 +22,22 @@ from mpc_cert.solver.steps import StepCosts
 # All in the kernel's units of work.
 _TURNS = {False: 20_000_000, True: 4_000_000}  # by whether it may merge paths
 _PATIENCE = 40_000_000  # in guard bands
-_NARROWER = (1, 1 / 8, 1 / 64, 0)  # of the guard
+_NARROWER = (1, 1 / 8, 1 / 64)  # of the guard; after these comes none
+
+
+class Resort(Enum):
+    """What to do where rounding opens too many paths."""
+
+    PERSIST = auto()
+    NARROW = auto()
+    GIVE_UP = auto()
 
 
 @dataclass(frozen=True, eq=False)
 class Followed:
     """The most of each measure on one cell, and a `peak` with the most iterations.
 
-    Unless it `is_whole`, rounding opened too many paths, and these are the figures under a narrower guard.
+    Unless it `is_whole`, rounding opened too many paths, and these are the figures under a narrower guard, if any.
     """
 
     is_whole: bool
@@ -56,7 +65,7 @@ class Following:
     measures: Mapping[str, StepCosts]
     guard_factor: float
     cells: list[Floats]
-    may_narrow: bool
+    resort: Resort
 
     def __call__(self, stop: StopFlag) -> Floats:
         engines = cache(self._engine)
@@ -67,11 +76,15 @@ class Following:
         return Engine(self.data, self.slices, self.slice, self.measures, share * self.guard_factor, is_sequence=True)
 
     def _on_cell(self, engines: Callable[[float], Engine], planes: Floats, stop: StopFlag) -> Followed:
-        *tried, last = _NARROWER if self.may_narrow else _NARROWER[:1]
-        for lost, share in enumerate(tried):
+        if self.resort is Resort.PERSIST:
+            return self._first_to_finish(engines(1), planes, stop, 0, np.inf)
+        for lost, share in enumerate(_NARROWER):
             with suppress(ProofError):  # One that rounding does not cause comes up again below.
                 return self._first_to_finish(engines(share), planes, stop, lost, _PATIENCE)
-        return self._first_to_finish(engines(last), planes, stop, len(tried), np.inf)
+            if self.resort is Resort.GIVE_UP:
+                no_costs = np.zeros(len(self.measures), dtype=np.int64)
+                return Followed(False, True, _PATIENCE, no_costs, np.zeros(self.slices.dimension))
+        return self._first_to_finish(engines(0), planes, stop, len(_NARROWER), np.inf)
 
     def _first_to_finish(self, engine: Engine, planes: Floats, stop: StopFlag, lost: int, patience: float) -> Followed:
         """Following every path is tighter and mostly quicker. Merging wins where rows can enter in very many orders.
