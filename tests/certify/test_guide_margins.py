@@ -1,8 +1,9 @@
 """Models that turn a slack or a tolerance into a gain or a broken row. Their best plans are known in closed form."""
 
 import numpy as np
+import pytest
 
-from mpc_cert import Model, all_of, implies
+from mpc_cert import Model, all_of, between, implies
 from mpc_cert.solver.data import as_seen
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.setup.survey import accuracy_of
@@ -73,3 +74,55 @@ def test_a_row_that_an_earlier_step_implies_only_weakly_is_still_met():
     _, plans = answers(model, np.column_stack([np.linspace(-50, 50, 400), around(0, 0.01)]), precision="float")
     assert plans["sealed[1]"].all()
     assert plans["trim[0]"].max() < 0.00202
+
+
+@pytest.mark.parametrize("is_balanced", [False, True])
+def test_bounds_that_are_held_a_little_wide_at_every_step_earn_their_mode_nothing(is_balanced):
+    model = Model("reserve", horizon=10)
+    demand, grid = model.parameter("demand", 0, 1), model.input("grid", -2, 1.1)
+    diesel, standby = model.input("diesel", 0, 1), model.input("standby", binary=True)
+    fuel = model.state("fuel", -5, 5, initial=(0, 0))
+    model.next(fuel, fuel + 0.1 * diesel)
+    model.constrain(implies(1 - standby, diesel <= 0))
+    model.constrain(grid + diesel == demand if is_balanced else grid + diesel >= demand)
+    model.binary_horizon(1)
+    model.minimize(grid**2 + 100 * diesel**2 + 100 * diesel + 0.1 * standby * (demand - 0.05))
+    model.terminal_cost(fuel**2)
+    thetas, plans = answers(model, np.column_stack([around(0.05, 0.05), np.zeros(400)]), precision="float")
+    is_clear = np.abs(thetas[:, 0] - 0.05) > 2e-4
+    assert (plans["standby[0]"] == (thetas[:, 0] < 0.05))[is_clear].all()
+
+
+def test_a_price_on_a_variable_that_an_equality_removes_hides_no_small_pocket():
+    model = Model("valve", horizon=1)
+    level, flow, bypass = model.state("level", -1, 1), model.input("flow", -1, 1), model.input("bypass", binary=True)
+    spill, fee = model.input("spill", 1, 10), model.auxiliary("fee", -100, 100)
+    model.next(level, 0.5 * level + 0.1 * flow)
+    model.constrain(level + 10 * flow - spill <= 5)
+    model.constrain(fee == 2 * (spill - 1))
+    model.minimize((flow - 0.1 * level) ** 2 + (bypass * (level - 0.31)) ** 2 - 1e-5 * bypass + 1e6 * fee)
+    _, plans = answers(model, around(0.31, 0.003))
+    assert plans["bypass[0]"].all()
+
+
+def test_a_bound_gains_no_tolerance_from_the_offsets_of_what_replaces_its_variable():
+    model = Model("boost", horizon=2)
+    tank, wanted = model.state("tank", 101305, 101345, initial=(101320, 101330)), model.parameter("wanted", -50, 50)
+    feed, boost = model.input("feed", 101295, 101355), model.input("boost", 0, 1)
+    model.next(tank, 0.9 * tank + 0.1 * feed)
+    model.constrain(boost == feed - tank)
+    model.minimize((boost - wanted) ** 2 + 0.1 * model.input("spare", binary=True))
+    thetas = np.column_stack([np.linspace(101320, 101330, 400), np.linspace(-0.1, 0, 400)])
+    assert answers(model, thetas, precision="float")[1]["boost[0]"].min() > -1e-3
+
+
+def test_the_users_own_limit_on_a_product_is_held_as_closely_as_the_product_moves():
+    model = Model("clutch", horizon=2)
+    speed, wanted = model.state("speed", -200, 200, initial=(-100, 100)), model.parameter("wanted", -2, 2)
+    motor, engaged = model.input("motor", -200, 200), model.input("engaged", binary=True)
+    model.next(speed, 0.9 * speed + 0.1 * motor)
+    slip = engaged * (motor - speed)
+    model.constrain(between(-0.5, slip, 0.5))
+    model.minimize((motor - speed - wanted) ** 2 + 5 * (1 - engaged) + slip**2)
+    _, plans = answers(model, np.column_stack([np.linspace(-100, 100, 400), around(1, 0.1)]), precision="float")
+    assert plans["product.1[0]"].max() == pytest.approx(0.5, abs=1e-3)

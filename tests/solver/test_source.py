@@ -19,7 +19,7 @@ DIGESTS = {
     2: {"branch_and_bound": "ab8b104600ed43be"},
     3: {"branch_and_bound": "8fdf516af6a52c37"},
     4: {"branch_and_bound": "72988bb7ba6f82fb", "guided": "48667cbe7fa90c49"},
-    5: {"branch_and_bound": "72988bb7ba6f82fb", "guided": "37cca92173ae0d0a"},
+    5: {"branch_and_bound": "72988bb7ba6f82fb", "guided": "b2d35b8a5204ac2a"},
 }
 
 

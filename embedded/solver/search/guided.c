@@ -171,6 +171,18 @@ static relaxation solve_sequence(mpc_workspace *work)
     return outcome;
 }
 
+/* What holding rows beyond their limits has saved, at most. A sequence must not seem cheaper for having such rows. */
+static INLINED mpc_real saved_by_widening(const mpc_workspace *work)
+{
+    mpc_real saved = ZERO;
+    for (int32_t i = 0; i < problem.n_free; i++) {
+        if (i < (int32_t)work->now.size) {
+            saved += work->now.multiplier[i] * problem.search.widening[row_of(work->now.signed_row[i])];
+        }
+    }
+    return saved;
+}
+
 /* From the plan itself, since the cost that the steps add up starts from another point for each sequence. */
 static mpc_real cost_of_plan(const mpc_workspace *work)
 {
@@ -187,7 +199,7 @@ static mpc_real cost_of_plan(const mpc_workspace *work)
         }
         total += sum;
     }
-    return total;
+    return total + saved_by_widening(work);
 }
 
 static void keep_incumbent(mpc_workspace *work, mpc_result *result, mpc_real cost)

@@ -42,6 +42,7 @@ typedef struct {
     const mpc_real *cost;     /* for each mode, a function for the constant and one for each entry to be multiplied by */
     const uint32_t *limit_start;
     const mpc_real *limit; /* lower and upper for each row of the mode's step, widened by its tolerance */
+    const mpc_real *widening; /* for each row, how much further out it is held than the guide's proof needs */
 
     /* A mode may stand for several values of its step's binaries. Each is a leaf, with the step's part of x. */
     mpc_tree cases;

@@ -18,7 +18,7 @@ from mpc_cert.solver.guided.rows import SharedRows, shared_rows
 from mpc_cert.solver.guided.stages import Stages, stages_of
 from mpc_cert.solver.guided.tails import Tails
 from mpc_cert.solver.options import SolverOptions, negative_cost
-from mpc_cert.solver.precision import UNIT_ROUNDOFF, last_places_of
+from mpc_cert.solver.precision import UNIT_ROUNDOFF
 from mpc_cert.solver.setup.accuracy import ACCURACY
 from mpc_cert.solver.setup.budget import require_rows_held
 from mpc_cert.solver.setup.conditioning import default_curvature
@@ -135,8 +135,9 @@ def _tolerances(
     precision, spread = options.precision, 1 + stagger(len(unit)) / 2
     guard = DEFAULT_GUARD[precision] if options.guard is None else options.guard
     extra_guard = max(guard - WIDEST_ROUNDING[precision] * DEFAULT_GUARD[precision], 0.0)
-    own, offset, slack, gain = 2 * rows.size * unit, rows.offset * unit, rows.slack * unit, gain * unit
-    allowed = rows.allowed * unit + last_places_of(precision) * offset
+    own, allowed, slack, gain = 2 * rows.size * unit, rows.allowed * unit, rows.slack * unit, gain * unit
+    # A state that rests on a limit may be rounded past it on its way to the solver.
+    blur = np.minimum(2 * UNIT_ROUNDOFF[precision] * rows.offset * unit, allowed / 4)
     stepped = own + start * unit + gain * distance
     unrefined = DEFAULT_GUARD[precision] * stepped
     refines = bool(((_STRAIN * unrefined > allowed / 4) | (rows.losses(unrefined / unit) > 1 / 2)).any())
@@ -144,10 +145,12 @@ def _tolerances(
     rounding = DEFAULT_GUARD[precision] * total + slack
     wanted = np.maximum(ROW_TOLERANCE[precision] * np.maximum(total, distance / 4), 4 * slack)
     wanted = np.minimum(allowed / 4, wanted) * spread
-    if precision == "float":
-        # Rows of the states often repeat each other with large weights, and would seem violated in turn without end.
-        widest = np.minimum(_WIDEST * allowed, rows.costly_move * unit) * (1 - stagger(len(unit)) / 8)
-        wanted = np.where(rows.is_bound, wanted, np.maximum(wanted, widest))
+    if precision == "float" and (is_moved := gain > 0).any():
+        # Rows of the states repeat each other, with weights as unequal as the inputs' hold on them. So each may inherit
+        # a multiple of the largest rounding, and with less tolerance they would seem violated in turn without end.
+        inherited = ROW_TOLERANCE[precision] * total[is_moved].max() ** 2 / total[is_moved].min()
+        widest = np.minimum(inherited, np.minimum(_WIDEST * allowed, rows.costly_move * unit))
+        wanted = np.maximum(wanted, (is_moved & ~rows.is_bound) * widest * (1 - stagger(len(unit)) / 8))
     room = 4 * extra_guard * size
     tie_break = min(TIE_BREAK[precision] * distance, np.sqrt(0.02 * ACCURACY[precision] * floor))
     zero = zero_length_for(precision, gain)
@@ -159,10 +162,7 @@ def _tolerances(
         gain=gain,
         distance=distance,
         test_size=np.zeros(0),
-        row=np.maximum(wanted, rounding * spread)
-        + room * spread
-        + rows.widening(rounding, unit)
-        + 2 * UNIT_ROUNDOFF[precision] * offset,
+        row=np.maximum(wanted, rounding * spread) + room * spread + rows.widening(rounding, unit) + blur,
         rounding=rounding,
         allowed=allowed,
         allowed_equality=np.zeros(0),

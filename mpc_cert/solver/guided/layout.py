@@ -22,7 +22,7 @@ class Columns:
     A variable has a `costly_move` and a `play`, which harm.py explains.
     A discrete column has one value along a sequence of modes: it is logical, or a parameter with equal limits.
     `rows` has the model's rows and both sides of its equalities, `stated` the same over x, and `allowed` the violation
-    of each that is still right: a `share` of its spread.
+    of each that is still right.
     """
 
     steps: Steps
@@ -34,7 +34,6 @@ class Columns:
     rows: csr_array
     stated: Floats
     allowed: Floats
-    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +62,12 @@ class Layout:
     def columns(self) -> Ints:
         return np.concatenate([[0], self.discrete, self.states, self.binaries, self.reals]).astype(np.int64)
 
+    @property
+    def is_bound(self) -> Bools:
+        """For each row, whether it is a bound on one real variable once the binaries are fixed."""
+        states, reals = (self.rows[:, np.isin(self.columns, each)] for each in (self.states, self.reals))
+        return np.asarray(~states.any(axis=1) & (np.count_nonzero(reals, axis=1) == 1))
+
 
 def columns_of(steps: Steps, accuracy: Accuracy, options: SolverOptions, curvature: Curvature) -> Columns:
     parameters, expansions = accuracy.problem.parameters, steps.expansions()
@@ -81,7 +86,8 @@ def columns_of(steps: Steps, accuracy: Accuracy, options: SolverOptions, curvatu
     centre[is_discrete] = 0.0
     rows = csr_array(vstack([steps.rows, steps.equalities, -steps.equalities]))
     stated = rows @ expansions
-    allowed = accuracy.share * accuracy.spread_of(stated[:, variables], stated[:, given])
+    offsets = np.abs(stated[:, 1:]) @ np.abs(np.append(centre[given], centre[steps.variable >= 0]))
+    spreads = accuracy.spread_of_rows(stated[:, variables], stated[:, given], -stated[:, 0])
     costly = costly_moves(accuracy, granted_losses(steps, accuracy, options))
     return Columns(
         steps=_curved(steps, curvature),
@@ -92,8 +98,7 @@ def columns_of(steps: Steps, accuracy: Accuracy, options: SolverOptions, curvatu
         is_discrete=is_discrete,
         rows=rows,
         stated=stated[:, variables],
-        allowed=allowed,
-        share=accuracy.share,
+        allowed=accuracy.share * spreads + accuracy.last_places * offsets,
     )
 
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mpc_cert.arrays import Bools, Floats, Ints
+from mpc_cert.arrays import Floats, Ints
 from mpc_cert.errors import InputError
 from mpc_cert.polyhedra.enclosure import Box
 from mpc_cert.solver.guided.cost_sign import least_cost
@@ -49,6 +49,10 @@ class Mode:
     successor: tuple[float, ...]
     cases: Cases
 
+    @property
+    def all_cases(self) -> list[Case]:
+        return _leaves(self.cases)
+
     def answering(self) -> "Mode":
         return replace(self, domain=self.domain.answering_for(self.stated))
 
@@ -82,6 +86,10 @@ def modes_of(
         domain = _domain(layout, columns, local, decisions, arrivals)
         if not domain.is_empty():
             yield _mode(layout, columns, local, decisions, domain, bounds_cost)
+
+
+def _leaves(cases: Cases) -> list[Case]:
+    return [*_leaves(cases[1]), *_leaves(cases[2])] if isinstance(cases, tuple) else [cases]
 
 
 def _assignments(layout: Layout, columns: Columns, discrete: tuple[float, ...], arrivals: Box) -> Iterator[Floats]:
@@ -145,7 +153,7 @@ def _domain(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, ar
     rows, unlimited = local.after(layout.rows), np.full(len(decisions), np.inf)
     sizes = np.concatenate([[1.0], columns.size[layout.states], columns.size[decisions]])
     # The clamp mends a bound by the variable's play, which matters where a tiny variable is a sum of large terms.
-    mended = _bounding_rows(layout) * (np.abs(layout.rows) @ columns.play[layout.columns])
+    mended = layout.is_bound * (np.abs(layout.rows) @ columns.play[layout.columns])
     allowed = columns.allowed[layout.sources] + mended
     slack = np.minimum(_SLACK * rows.terms @ sizes, _SLACK_OF_ALLOWED * allowed)
     bounds = Box(np.append(arrivals.box.lower, -unlimited), np.append(arrivals.box.upper, unlimited))
@@ -177,15 +185,9 @@ def _mode(layout: Layout, columns: Columns, local: _Forms, decisions: Ints, stat
     )
 
 
-def _bounding_rows(layout: Layout) -> Bools:
-    """Those that are a bound on one real variable once the binaries are fixed."""
-    states, reals = (layout.rows[:, np.isin(layout.columns, each)] for each in (layout.states, layout.reals))
-    return np.asarray(~states.any(axis=1) & (np.count_nonzero(reals, axis=1) == 1))
-
-
 def _case(layout: Layout, columns: Columns, local: _Forms) -> Case:
     variables, is_real = np.append(layout.binaries, layout.reals), np.isin(layout.columns, layout.reals)
-    bounds, limits = layout.rows[_bounding_rows(layout)], np.tile([-np.inf, np.inf], (len(is_real), 1))
+    bounds, limits = layout.rows[layout.is_bound], np.tile([-np.inf, np.inf], (len(is_real), 1))
     row, column = np.nonzero(bounds * is_real)
     factor = bounds[row, column]
     limit = -(bounds * ~is_real)[row] @ local.values[:, 0] / factor

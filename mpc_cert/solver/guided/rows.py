@@ -47,11 +47,11 @@ class SharedRows:
         return matrix.reshape(count, n_steps * width)
 
     def losses(self, errors: Floats) -> Floats:
-        """The share of the allowed loss that it costs to be off each bound by so much, in its own units."""
-        return np.asarray(self.is_bound * errors / self.costly_move)
+        """The share of the allowed loss that it costs to be off each row by so much, in its own units."""
+        return errors / self.costly_move
 
     def widening(self, rounding: Floats, unit: Floats) -> Floats:
-        """A bound with a high price stays where it is, or a mode would seem cheaper for having it."""
+        """A row with a high price stays where it is. The C charges what the others save, but only to its rounding."""
         return rounding * (self.may_widen & (self.losses(rounding / unit) < _NOTICED))
 
     def limits_along(self, modes: Ints) -> Floats:

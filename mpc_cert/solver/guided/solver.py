@@ -65,7 +65,7 @@ class Guided(Solver):
             Step.CALL: tables["guide.n_levels"] * affine + answer,
             Step.COLD_START: basis + states * affine + law + (steps - 1) * roll,
             Step.SIMULATE: (steps - 1) * (roll + states + 2 * decisions),
-            Step.CHOOSE: steps * (2 * width * (width + 2) + 1),
+            Step.CHOOSE: steps * (2 * width * (width + 2) + 1) + 2 * stages.n_free() + 1,
         }
 
     def most_for_search(self, step_costs: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_cert.arrays import Floats, Ints
+from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.solver.guided.graph import Junction
-from mpc_cert.solver.guided.layout import Columns
+from mpc_cert.solver.guided.layout import Columns, Layout
 from mpc_cert.solver.guided.modes import Cases, Mode
 
 END = -1  # the junction after the last step, and the tail after the last mode
@@ -109,9 +109,9 @@ def stages_of(junctions: list[Junction], columns: Columns, n_theta: int) -> Stag
         )
     first_state, real = np.zeros((n_states, 1 + n_theta)), junctions[0].layout.states
     first_state[np.arange(len(real)), real] = 1.0
-    costly = np.concatenate([np.zeros(0), *(_costly_moves(mode, columns) for _, _, mode in modes)])
+    costly = np.concatenate([np.zeros(0), *(_costly_moves(mode, at.layout, columns) for _, at, mode in modes)])
     slack = np.concatenate([np.zeros(0), *(mode.domain.slack for _, _, mode in modes)])
-    is_bound = np.count_nonzero(np.vstack(rows)[:, 1:], axis=1) == 1
+    is_bound = np.concatenate([np.zeros(0, dtype=bool), *(_bounds(mode, at.layout) for _, at, mode in modes)])
     return Stages(
         step=_ints([junction.layout.step for junction in junctions]),
         lower=lower,
@@ -143,12 +143,21 @@ def stages_of(junctions: list[Junction], columns: Columns, n_theta: int) -> Stag
     )
 
 
-def _costly_moves(mode: Mode, columns: Columns) -> Floats:
-    """A row is soft if a decision that no state reads can make up for it. Passing it then saves that one's price."""
-    first = len(mode.cost) - len(mode.decisions)
-    is_bound = np.count_nonzero(mode.domain.rows[:, 1:], axis=1) == 1
-    pays = is_bound[:, None] | ~mode.dynamics[:, first:].any(axis=0)
-    moves = (pays * np.abs(mode.domain.rows[:, first:]) * columns.costly_move[mode.decisions]).max(axis=1, initial=0.0)
+def _bounds(mode: Mode, layout: Layout) -> Bools:
+    """The rows that bound an entry, or a variable that an equality has removed."""
+    is_stated = np.isin(mode.domain.sources, layout.sources[layout.is_bound])
+    return np.asarray(is_stated | (np.count_nonzero(mode.domain.rows[:, 1:], axis=1) == 1))
+
+
+def _costly_moves(mode: Mode, layout: Layout, columns: Columns) -> Floats:
+    """A row is soft if a decision that no state reads can make up for it. Passing it then saves that one's price.
+
+    A decision bears the prices of all the variables that move with it.
+    """
+    first, prices = 1 + len(layout.states), 1 / columns.costly_move[np.union1d(layout.binaries, layout.reals)]
+    borne = np.max([prices @ np.abs(case.variables[:, first:]) for case in mode.all_cases], axis=0)
+    pays = _bounds(mode, layout)[:, None] | ~mode.dynamics[:, first:].any(axis=0)
+    moves = (pays * np.abs(mode.domain.rows[:, first:]) / borne).max(axis=1, initial=0.0)
     return np.where(moves > 0, moves, np.inf)
 
 

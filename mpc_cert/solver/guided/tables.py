@@ -11,7 +11,7 @@ from mpc_cert.c_headers import constants_of
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.guided.guide import depth_of
-from mpc_cert.solver.guided.parts import Parts, caps_of, part_of, parts_of
+from mpc_cert.solver.guided.parts import Parts, as_held, caps_of, part_of, parts_of
 from mpc_cert.solver.guided.stages import END, Stages
 
 _SMALLER = "shorten the horizon, or allow more --loss"
@@ -81,6 +81,7 @@ def _tables(data: SolverData) -> dict[str, Any]:
         "cost": compared_costs(stages),
         "limit_start": (2 * rows.limit_start[:-1]).astype(np.uint32),
         "limit": _limits(data, parts),
+        "widening": (as_held(data)[0] - rows.slack * data.geometry.unit).clip(min=0),
         **_tree("cases", stages.case_planes, stages.case_children, stages.case_roots),
         "case_root": _nodes(stages.case_roots, len(stages.case_planes)),
         "variable_start": stages.variable_start.astype(np.uint32),

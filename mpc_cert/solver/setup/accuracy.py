@@ -68,17 +68,6 @@ class Accuracy:
         is_rare = (np.abs(plans - np.median(plans, axis=0)) > _STILL * self._moves).mean(axis=0) < _RARE
         return np.maximum(self.sizes, self._sizes_given(self._moves * ~(self._binary | is_rare)))
 
-    @cached_property
-    def _sizes_in_bounds(self) -> Floats:
-        """An exact product is zero or the user's expression, so its bounds only repeat what other rows say of that.
-
-        They are then held no closer than those rows would notice, however little the product moves.
-        """
-        if not self.exact_products:
-            return self.sizes
-        is_product = np.array([name.startswith("product.") for name in self.problem.variable_names], dtype=bool)
-        return np.maximum(self.sizes, is_product * np.nan_to_num(self._noticed(self._moves), posinf=0.0))
-
     def _sizes_given(self, moves: Floats) -> Floats:
         slopes = np.abs(self.gradient(*self._sample)).max(axis=0)
         with np.errstate(divide="ignore"):
@@ -96,18 +85,30 @@ class Accuracy:
     def spread_of(self, matrix: Floats, slope: Floats) -> Floats:
         """How far the terms of rows over x and theta move. Binaries count only in a row that has nothing else."""
         weights, varies = np.abs(matrix), self.theta_sizes > 0
-        reals = weights * ~self._binary
-        is_bound = (np.count_nonzero(reals, axis=1) == 1) & ~slope.any(axis=1)
-        spread = np.where(
-            is_bound, reals @ self._sizes_in_bounds, reals @ self.sizes + np.abs(slope) @ self.theta_sizes
-        )
+        spread = weights @ (self.sizes * ~self._binary) + np.abs(slope) @ self.theta_sizes
         switches = np.where(self._binary & (weights > 0), weights, np.inf).min(axis=1, initial=np.inf)
         rest = np.maximum(spread, (weights @ ~self._binary + np.abs(slope) @ varies) * np.clip(switches, 1.0, 1e30))
         return np.asarray(np.where((rest <= _STRAY * switches) & (switches < np.inf), switches, spread))
 
+    def spread_of_rows(self, matrix: Floats, slope: Floats, limits: Floats) -> Floats:
+        """An exact product is zero or the user's expression, so the bounds that switch it off only repeat other rows.
+
+        They are held no closer than those rows would notice, however little the product moves.
+        """
+        spread = self.spread_of(matrix, slope)
+        if not self.exact_products:
+            return spread
+        reals, switches = np.abs(matrix) * ~self._binary, matrix * self._binary
+        is_bound = (np.count_nonzero(reals, axis=1) == 1) & ~slope.any(axis=1)
+        ends = [switches.clip(min=0).sum(axis=1), switches.clip(max=0).sum(axis=1)]
+        reaches_zero = np.isclose(limits, ends, rtol=_STRAY, atol=0.0).any(axis=0)
+        is_product = np.array([name.startswith("product.") for name in self.problem.variable_names], dtype=bool)
+        noticed = reals @ (is_product * np.nan_to_num(self._noticed(self._moves), posinf=0.0))
+        return np.maximum(spread, (is_bound & reaches_zero) * noticed)
+
     @cached_property
     def row_spreads(self) -> Floats:
-        return self.spread_of(*self._rows[:2])
+        return self.spread_of_rows(*self._rows)
 
     def violation(self, thetas: Floats, x: Floats) -> Floats:
         """How far each row is past its limit."""
