@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mpc_cert import Model, all_of, between, implies
+from mpc_cert.errors import InputError
 from mpc_cert.solver.data import as_seen
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.setup.survey import accuracy_of
@@ -76,8 +77,7 @@ def test_a_row_that_an_earlier_step_implies_only_weakly_is_still_met():
     assert plans["trim[0]"].max() < 0.00202
 
 
-@pytest.mark.parametrize("is_balanced", [False, True])
-def test_bounds_that_are_held_a_little_wide_at_every_step_earn_their_mode_nothing(is_balanced):
+def reserve(price, is_balanced):
     model = Model("reserve", horizon=10)
     demand, grid = model.parameter("demand", 0, 1), model.input("grid", -2, 1.1)
     diesel, standby = model.input("diesel", 0, 1), model.input("standby", binary=True)
@@ -86,9 +86,20 @@ def test_bounds_that_are_held_a_little_wide_at_every_step_earn_their_mode_nothin
     model.constrain(implies(1 - standby, diesel <= 0))
     model.constrain(grid + diesel == demand if is_balanced else grid + diesel >= demand)
     model.binary_horizon(1)
-    model.minimize(grid**2 + 100 * diesel**2 + 100 * diesel + 0.1 * standby * (demand - 0.05))
+    model.minimize(grid**2 + price * diesel**2 + price * diesel + 0.1 * standby * (demand - 0.05))
     model.terminal_cost(fuel**2)
-    thetas, plans = answers(model, np.column_stack([around(0.05, 0.05), np.zeros(400)]), precision="float")
+    return model
+
+
+def test_a_best_plan_whose_cost_is_what_is_left_of_huge_terms_is_refused():
+    with pytest.raises(InputError, match="compares costs with terms"):
+        with_guide(reserve(1e4, is_balanced=True), precision="float")
+
+
+@pytest.mark.parametrize("is_balanced", [False, True])
+def test_bounds_that_are_held_a_little_wide_at_every_step_earn_their_mode_nothing(is_balanced):
+    thetas = np.column_stack([around(0.05, 0.05), np.zeros(400)])
+    thetas, plans = answers(reserve(100, is_balanced), thetas, precision="float")
     is_clear = np.abs(thetas[:, 0] - 0.05) > 2e-4
     assert (plans["standby[0]"] == (thetas[:, 0] < 0.05))[is_clear].all()
 
@@ -126,3 +137,16 @@ def test_the_users_own_limit_on_a_product_is_held_as_closely_as_the_product_move
     model.minimize((motor - speed - wanted) ** 2 + 5 * (1 - engaged) + slip**2)
     _, plans = answers(model, np.column_stack([np.linspace(-100, 100, 400), around(1, 0.1)]), precision="float")
     assert plans["product.1[0]"].max() == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_row_that_a_dear_but_bounded_input_makes_up_for_gives_a_verdict_where_that_runs_out():
+    model = Model("shedding", horizon=2)
+    demand, store = model.parameter("demand", 0, 302), model.state("store", -5, 5, initial=(-1, 1))
+    grid, diesel = model.input("grid", 0, 300), model.input("diesel", 0, 1)
+    standby, shed = model.input("standby", binary=True), model.input("shed", binary=True)
+    model.next(store, 0.9 * store + grid / 3000)
+    model.constrain(implies(1 - standby, diesel <= 0))
+    model.constrain(grid + diesel + 10 * shed >= demand)
+    model.minimize((grid / 300) ** 2 + 10 * diesel + diesel**2 + 0.1 * standby + store**2 + 30 * shed)
+    thetas = np.column_stack([np.linspace(300.998, 301.002, 1000), np.zeros(1000)])
+    assert len(answers(model, thetas, precision="float")[0]) == 1000

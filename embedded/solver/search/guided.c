@@ -171,7 +171,7 @@ static relaxation solve_sequence(mpc_workspace *work)
     return outcome;
 }
 
-/* What holding rows beyond their limits has saved, at most. A sequence must not seem cheaper for having such rows. */
+/* What holding rows beyond their limits has saved, at least. A sequence must not seem cheaper for having such rows. */
 static INLINED mpc_real saved_by_widening(const mpc_workspace *work)
 {
     mpc_real saved = ZERO;

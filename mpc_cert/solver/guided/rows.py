@@ -51,8 +51,8 @@ class SharedRows:
         return errors / self.costly_move
 
     def widening(self, rounding: Floats, unit: Floats) -> Floats:
-        """A row with a high price stays where it is. The C charges what the others save, but only to its rounding."""
-        return rounding * (self.may_widen & (self.losses(rounding / unit) < _NOTICED))
+        """A bound with a high price stays where it is, since the C charges what widening saves only to its rounding."""
+        return rounding * (self.may_widen & (self.is_bound * self.losses(rounding / unit) < _NOTICED))
 
     def limits_along(self, modes: Ints) -> Floats:
         """Of all rows, for a sequence of modes."""

@@ -10,7 +10,7 @@ from mpc_cert.solver.guided.harm import granted_losses, spare_losses
 from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.solver import list_at
 from mpc_cert.solver.guided.tables import compared_costs
-from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.host import HostSolver, Trace
 from mpc_cert.solver.precision import UNIT_ROUNDOFF
 from mpc_cert.solver.setup.budget import refuse, require_rows_held, widest_weights
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
@@ -48,19 +48,13 @@ def require_right_answers(data: SolverData) -> None:
 
 def _require_costs_told_apart(data: SolverData, thetas: Floats, iterations: Ints, allowed: Floats) -> None:
     """The C picks a sequence by sums of whole costs. Samples rarely meet the near ties that rounding spoils."""
-    parts, solver = parts_of(data), HostSolver(data)
-    forms = np.abs(compared_costs(parts.stages))
+    solver = HostSolver(data)
     for theta, count, limit in itertools.islice(zip(thetas, iterations.tolist(), allowed, strict=True), _TRACES):
-        trace, sequences = solver.trace(theta, count), list_at(data, theta)
-        terms = []
-        for node in np.unique(trace.node).tolist():
-            entries = np.abs(trace.x[trace.node == node][-1]).reshape(parts.stages.n_steps, -1)
-            entries = np.column_stack([np.ones(len(entries)), entries])
-            modes = parts.tails.mode[parts.tails.chain(int(sequences[node - 1]))]
-            terms.append(np.einsum("ki,kij,kj", entries, forms[modes], entries))
-        if len(terms) > 1 and (rounding := 2 * UNIT_ROUNDOFF[data.options.precision] * min(terms)) > limit:
+        sequences = list_at(data, theta)
+        terms = _terms_of_best(data, sequences, solver.trace(theta, count)) if len(sequences) > 1 else 0.0
+        if (rounding := 2 * UNIT_ROUNDOFF[data.options.precision] * terms) > limit:
             cause = (
-                f"at theta = {theta.tolist()} the guided solver compares costs with terms of {min(terms):.2g}, whose "
+                f"at theta = {theta.tolist()} the guided solver compares costs with terms of {terms:.2g}, whose "
                 f"rounding of {rounding:.2g} is above the {limit:.2g} that is right"
             )
             refuse(
@@ -68,3 +62,17 @@ def _require_costs_told_apart(data: SolverData, thetas: Floats, iterations: Ints
                 cause,
                 ["lower the weights on states that the inputs hardly move", "allow more --loss", "use --solver fast"],
             )
+
+
+def _terms_of_best(data: SolverData, sequences: Ints, trace: Trace) -> float:
+    """The size of the terms that the cheapest plan's cost is added up from. They may all but cancel."""
+    parts, geometry, plans = parts_of(data), data.geometry, list[tuple[float, float]]()
+    forms = compared_costs(parts.stages)
+    for node in np.unique(trace.node).tolist():
+        plan, modes = trace.x[trace.node == node][-1], parts.tails.mode[parts.tails.chain(int(sequences[node - 1]))]
+        lower, upper = parts.rows.limits_along(modes).T * geometry.unit - geometry.rows @ plan
+        if (np.maximum(lower, -upper) <= data.tolerances.allowed).all():
+            entries = np.column_stack([np.ones(len(modes)), plan.reshape(len(modes), -1)])
+            terms = entries[:, :, None] * forms[modes] * entries[:, None, :]
+            plans.append((terms.sum(), np.abs(terms).sum()))
+    return min(plans, default=(0.0, 0.0))[1]
