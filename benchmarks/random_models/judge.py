@@ -99,13 +99,17 @@ class Judge:
     def _rival(self, theta: Floats, optima: list[Optimum], below: float) -> Optimum | None:
         """A plan that costs less than `below`, with any idle penalty, and that no controller may overlook."""
         for optimum in optima:
-            if optimum.cost < below and self._has_room(theta, optimum.mode):
-                seen = replay(self._hybrid, self._blur, theta, optimum.stages[:-1, self._hybrid.moves])
-                if seen.excess > 1:
-                    raise Undecided("the reference's own plan fails the replay")
-                if seen.least_cost < below:
-                    return optimum
+            if optimum.cost < below and self._has_room(theta, optimum.mode) and self._in_full(theta, optimum) < below:
+                return optimum
         return None
+
+    def _in_full(self, theta: Floats, optimum: Optimum) -> float:
+        """With any idle penalty. The reference leaves those out, and a theta beside a change of mode may wake one."""
+        moves = optimum.stages[:-1, self._hybrid.moves]
+        seen, base = (replay(each, self._blur, theta, moves) for each in (self._hybrid, self._reference.hybrid))
+        if seen.excess > 1:
+            raise Undecided("the reference's own plan fails the replay")
+        return optimum.cost + seen.cost - base.cost
 
     def _eased(self, theta: Floats, mode: Mode, start: Floats | None = None) -> Optimum | None:
         return mode.solve(theta, -mode.margins(self._blur.allowed, of_moves=True), start)
@@ -126,7 +130,7 @@ class Judge:
         shifts = np.diag(self._blur.rounding[0, hybrid.theta])
         shifted = filter(None, (best.mode.solve(theta + shift) for shift in shifts))
         noise = sum(abs(optimum.cost - best.cost) for optimum in shifted)
-        near = self._promised(best.cost) + _CLEAR_MARGIN * self._allowance(best.cost) + noise
+        near = self._promised(self._in_full(theta, best)) + _CLEAR_MARGIN * self._allowance(best.cost) + noise
         start = np.array([move - radius, move + radius])
         alike = (mode.solve(theta, start=start) or self._eased(theta, mode, start) for mode in self._reference.modes)
         return not any(optimum and optimum.cost <= near for optimum in alike)

@@ -39,6 +39,19 @@ def test_an_idle_penalty_does_not_pay_for_a_costlier_mode():
     assert (plans["bypass[0]"] == (thetas[:, 0] > 0.999))[is_clear].all()
 
 
+def test_a_steep_soft_limit_is_not_passed_for_free_where_that_would_change_the_mode():
+    model = Model("cooler", horizon=2)
+    temperature = model.state("temperature", 250, 350, initial=(292, 294))
+    cooling, running = model.input("cooling", 0, 2), model.input("running", binary=True)
+    model.next(temperature, temperature - cooling)
+    model.constrain(implies(1 - running, cooling <= 0))
+    model.constrain(temperature - 0.1 * cooling <= 293, linear_penalty=5000, steps=0)
+    model.minimize(cooling**2 + 0.3 * running)
+    thetas, plans = answers(model, 293 + np.linspace(1e-4, 1e-3, 30), precision="float")
+    assert len(thetas) == 30
+    assert plans["running[0]"].all()
+
+
 def test_a_dear_input_that_stays_at_its_bound_earns_its_mode_nothing():
     model = Model("reserve", horizon=1)
     demand, grid = model.state("demand", 0, 1.2), model.input("grid", -2, 1)

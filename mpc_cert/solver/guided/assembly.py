@@ -36,6 +36,7 @@ from mpc_cert.solver.tables import margin_of
 
 _STRAIN = 8.0  # unrefined rounding must stay this many times below a row's tolerance
 _WIDEST = 0.625  # of what a row allows; the rest is for rounding, and for what clamping an input moves
+_NARROWEST = 16.0  # times its rounding: the tolerance that even a row with a high price keeps
 _CANCELLING = 16.0  # a row is not scaled up for terms that cancel by more than this, since their rounding does not
 
 
@@ -149,8 +150,11 @@ def _tolerances(
         # Rows of the states repeat each other, with weights as unequal as the inputs' hold on them. So each may inherit
         # a multiple of the largest rounding, and with less tolerance they would seem violated in turn without end.
         inherited = ROW_TOLERANCE[precision] * total[is_moved].max() ** 2 / total[is_moved].min()
-        widest = np.minimum(inherited, np.minimum(_WIDEST * allowed, rows.costly_move * unit))
+        widest = np.minimum(inherited, _WIDEST * allowed)
         wanted = np.maximum(wanted, (is_moved & ~rows.is_bound) * widest * (1 - stagger(len(unit)) / 8))
+    # Passing a row with a high price for free could tip the choice of a mode.
+    unnoticed = np.maximum(rows.costly_move * unit, _NARROWEST * rounding) * spread
+    wanted, blur = np.minimum(wanted, unnoticed), np.minimum(blur, unnoticed)
     room = 4 * extra_guard * size
     tie_break = min(TIE_BREAK[precision] * distance, np.sqrt(0.02 * ACCURACY[precision] * floor))
     zero = zero_length_for(precision, gain)
