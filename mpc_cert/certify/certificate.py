@@ -194,12 +194,11 @@ class Certificate:
             )
             warnings.append(f"a gap remains: the bound is {self.bound()} and the witness {witness}. {cause}")
         if self._n_capped:
+            remedy = ". Double rarely needs caps" if self.data.options.precision == "float" else ""
             warnings.append(
                 f"for {self._n_capped:,} of the sequences, rounding could go too many ways to follow. They stop at a "
                 "cap that is proved enough only under a narrower guard. The bounds hold all the same, and if a cap "
-                "leaves the answer in doubt the status is UNVERIFIED"
-                + ". Double rarely needs caps"
-                * (self.data.options.precision == "float")
+                f"leaves the answer in doubt the status is UNVERIFIED{remedy}"
             )
         return warnings
 
