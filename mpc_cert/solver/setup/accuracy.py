@@ -104,7 +104,7 @@ class Accuracy:
         reaches_zero = np.isclose(limits, ends, rtol=_STRAY, atol=0.0).any(axis=0)
         is_product = np.array([name.startswith("product.") for name in self.problem.variable_names], dtype=bool)
         noticed = reals @ (is_product * np.nan_to_num(self._noticed(self._moves), posinf=0.0))
-        return np.maximum(spread, (is_bound & reaches_zero) * noticed)
+        return np.asarray(np.maximum(spread, (is_bound & reaches_zero) * noticed))
 
     @cached_property
     def row_spreads(self) -> Floats:
