@@ -68,7 +68,7 @@ class HostChecker:
         self._costs = certificate.tree.costs[:, [certificate.measures.index(name) for name in self.measures]]
         options = certificate.data.options
         self.accuracy = accuracy_of(certificate.problem, options.precision, exact_products=solver_for(options).by_steps)
-        self._oracle = Oracle(self.accuracy, suboptimality=certificate.data.options.suboptimality)
+        self._oracle = Oracle(self.accuracy, suboptimality=options.suboptimality)
 
     def examine(self, given: Floats) -> Batch:
         """Solve at points of the set, and make every test that needs no other solver."""

@@ -32,8 +32,13 @@ class Guide:
         return np.diff(self.list_start)
 
     @property
+    def roots(self) -> Ints:
+        """The first plane, if there is one."""
+        return np.arange(min(len(self.planes), 1))
+
+    @property
     def depth(self) -> int:
-        return depth_of(self.children, np.arange(min(len(self.planes), 1)))
+        return depth_of(self.children, self.roots)
 
     def list_of(self, leaf: int) -> Ints:
         return self.lists[self.list_start[leaf] : self.list_start[leaf + 1]]

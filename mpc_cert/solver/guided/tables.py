@@ -62,7 +62,6 @@ def _require_walkable(parts: Parts) -> None:
 def _tables(data: SolverData) -> dict[str, Any]:
     parts = parts_of(data)
     stages, rows, tails, guide = parts.stages, parts.rows, parts.tails, parts.guide
-    root = np.zeros(min(len(guide.planes), 1), dtype=np.int64)
     return {
         "n_steps": stages.n_steps,
         "n_states": stages.n_states,
@@ -70,7 +69,7 @@ def _tables(data: SolverData) -> dict[str, Any]:
         "first_state": stages.first_state,
         "first_row": rows.first.astype(np.uint32),
         "first_variable": stages.first_variable.astype(np.uint32),
-        **_tree("guide", guide.planes, guide.children, root),
+        **_tree("guide", guide.planes, guide.children, guide.roots),
         "list_start": guide.list_start.astype(np.uint32),
         "list": _short(guide.lists),
         "tail_mode": _short(tails.mode),

@@ -48,10 +48,10 @@ def require_right_answers(data: SolverData) -> None:
 
 def _require_costs_told_apart(data: SolverData, thetas: Floats, iterations: Ints, allowed: Floats) -> None:
     """The C picks a sequence by sums of whole costs. Samples rarely meet the near ties that rounding spoils."""
-    solver = HostSolver(data)
+    solver, forms = HostSolver(data), compared_costs(parts_of(data).stages)
     for theta, count, limit in itertools.islice(zip(thetas, iterations.tolist(), allowed, strict=True), _TRACES):
         sequences = list_at(data, theta)
-        terms = _terms_of_best(data, sequences, solver.trace(theta, count)) if len(sequences) > 1 else 0.0
+        terms = _terms_of_best(data, forms, sequences, solver.trace(theta, count)) if len(sequences) > 1 else 0.0
         if (rounding := 2 * UNIT_ROUNDOFF[data.options.precision] * terms) > limit:
             cause = (
                 f"at theta = {theta.tolist()} the guided solver compares costs with terms of {terms:.2g}, whose "
@@ -64,10 +64,9 @@ def _require_costs_told_apart(data: SolverData, thetas: Floats, iterations: Ints
             )
 
 
-def _terms_of_best(data: SolverData, sequences: Ints, trace: Trace) -> float:
+def _terms_of_best(data: SolverData, forms: Floats, sequences: Ints, trace: Trace) -> float:
     """The size of the terms that the cheapest plan's cost is added up from. They may all but cancel."""
     parts, geometry, plans = parts_of(data), data.geometry, list[tuple[float, float]]()
-    forms = compared_costs(parts.stages)
     for node in np.unique(trace.node).tolist():
         plan, modes = trace.x[trace.node == node][-1], parts.tails.mode[parts.tails.chain(int(sequences[node - 1]))]
         lower, upper = parts.rows.limits_along(modes).T * geometry.unit - geometry.rows @ plan
