@@ -28,7 +28,7 @@ typedef struct {
     /* cppcheck-suppress unusedStructMember */
     int32_t n_start; /* the rows that a cold start holds */
     int32_t n_facets;
-    int32_t n_binary_theta;
+    int32_t n_finite; /* the parameters that take a finite set of values */
     int32_t n_originals;
     int32_t n_moves;
     uint32_t max_iterations;
@@ -74,7 +74,9 @@ typedef struct {
     const mpc_real *theta_min;
     const mpc_real *theta_max;
     const mpc_real *facet; /* affine; not positive in the certified set */
-    const uint16_t *binary_theta;
+    const uint16_t *finite_theta;
+    const uint32_t *window_start; /* for each of those, and one more */
+    const mpc_real *window;       /* ascending: the least and most that count as a value, and the value less centre */
 
     mpc_sparse hessian;       /* the upper triangle, with half the diagonal */
     const mpc_real *gradient; /* affine */

@@ -24,18 +24,37 @@ static void load_parameters(mpc_workspace *work, const mpc_real *theta)
     work->stalled = false;
 }
 
-static bool is_certified(const mpc_workspace *work, const mpc_real *theta)
+/* A move that is fed back may miss its value by last places, and the proof is about the value itself.
+ * False if a parameter is near none of its values. That one stays as it was given. */
+static bool snap_to_values(mpc_workspace *work, const mpc_real *theta)
 {
-    bool inside = true;
+    bool at_values = true;
+    UNROLLED for (int32_t i = 0; i < problem.n_finite; i++) {
+        const mpc_real given = theta[problem.finite_theta[i]];
+        const mpc_real *window = &problem.window[3u * problem.window_start[i]];
+        uint32_t count = problem.window_start[i + 1] - problem.window_start[i];
+        while (count > 1u) {
+            const mpc_real *middle = &window[3u * (count / 2u)];
+            window = (given >= middle[0]) ? middle : window;
+            count -= count / 2u;
+        }
+        if ((given >= window[0]) && (given <= window[1])) {
+            work->centred[problem.finite_theta[i]] = window[2];
+        } else {
+            at_values = false;
+        }
+    }
+    return at_values;
+}
+
+static bool is_certified(const mpc_workspace *work, const mpc_real *theta, bool at_values)
+{
+    bool inside = at_values;
     for (int32_t i = 0; i < problem.n_theta; i++) {
         inside = inside && (theta[i] >= problem.theta_min[i]) && (theta[i] <= problem.theta_max[i]);
     }
     for (int32_t i = 0; i < problem.n_facets; i++) {
         inside = inside && (affine(problem.facet, i, work->centred) <= ZERO);
-    }
-    for (int32_t i = 0; i < problem.n_binary_theta; i++) {
-        const mpc_real value = theta[problem.binary_theta[i]];
-        inside = inside && ((value <= ZERO) || (value >= ONE));
     }
     return inside;
 }
@@ -98,8 +117,9 @@ mpc_status mpc_solve(mpc_workspace *workspace, const mpc_real theta[MPC_MAX_PARA
     result->certified = false;
     if (all_finite(theta, problem.n_theta)) {
         load_parameters(workspace, theta);
+        const bool at_values = snap_to_values(workspace, theta);
         begin_search(workspace);
-        const bool inside = is_certified(workspace, theta);
+        const bool inside = is_certified(workspace, theta, at_values);
         const relaxation outcome = search(workspace, result);
         const bool refuted = is_refuted(workspace, result);
         usable = result->has_solution && !refuted && evaluate(workspace, result) &&

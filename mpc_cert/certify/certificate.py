@@ -158,9 +158,7 @@ class Certificate:
 
     def region_thetas(self) -> Floats:
         """The parameters at each region's `point`."""
-        parameters = self.problem.parameters
-        thetas = self.slices.thetas(self.tree.slice_of_regions(), self.tree.points)
-        return np.clip(thetas, parameters.lower, parameters.upper)
+        return self.problem.parameters.nearest(self.slices.thetas(self.tree.slice_of_regions(), self.tree.points))
 
     def without_regions(self, regions: ArrayLike) -> "Certificate":
         """A copy with holes in it, to show that a check notices."""

@@ -1,6 +1,6 @@
-"""The parameter set as the kernel sees it: unit boxes, one for each value of the binary parameters."""
+"""The parameter set as the kernel sees it: unit boxes, one for each assignment of the finite-set parameters."""
 
-import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,8 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.finite import MAX_BINARY_PARAMETERS, MAX_REAL_PARAMETERS, Windows, assignments_of, enumerated
 from mpc_cert.solver.precision import UNIT_ROUNDOFF
-
-MAX_REAL_PARAMETERS = 12
-MAX_BINARY_PARAMETERS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +18,15 @@ class Slices:
 
     The boxes reach a few roundings past the set, to cover all that the generated code takes to be inside it.
     A set without a free parameter gets one axis of length zero.
+    `finite` has the parameters whose values tell the slices apart, the `binary` ones first. The last changes fastest.
+    A finite set that is not among them has an axis.
     """
 
     origins: Floats
     axes: Floats
     facets: Floats
     binary: tuple[int, ...]
+    finite: Mapping[int, Windows]
 
     @property
     def dimension(self) -> int:
@@ -36,9 +37,10 @@ class Slices:
 
     def locate(self, thetas: Floats) -> tuple[Ints, Floats]:
         """The slice of each theta, or -1, and its coordinates there."""
-        which = np.full(len(thetas), -1)
-        for index, origin in enumerate(self.origins):
-            which[(thetas[:, list(self.binary)] == origin[list(self.binary)]).all(axis=1)] = index
+        which = np.zeros(len(thetas), dtype=np.int64)
+        for index, windows in self.finite.items():
+            place = windows.locate(thetas[:, index])
+            which = np.where((which < 0) | (place < 0), -1, which * len(windows.values) + place)
         lengths = self.axes.sum(axis=1)
         points = (thetas - self.origins[which]) @ (self.axes > 0).T / np.where(lengths > 0, lengths, 1.0)
         return which, points
@@ -60,22 +62,20 @@ def box_margin(data: SolverData) -> Floats:
 
 
 def slices_of(data: SolverData) -> Slices:
-    parameters, margin = data.problem.parameters, box_margin(data)
-    is_binary = np.isin(np.arange(parameters.size), parameters.binary)
-    free = (parameters.lower < parameters.upper) & ~is_binary
-    if free.sum() > MAX_REAL_PARAMETERS or is_binary.sum() > MAX_BINARY_PARAMETERS:
+    parameters, margin, precision = data.problem.parameters, box_margin(data), data.options.precision
+    indices = enumerated(parameters, precision)
+    free = (parameters.lower < parameters.upper) & ~np.isin(np.arange(parameters.size), indices)
+    if free.sum() > MAX_REAL_PARAMETERS or len(parameters.binary) > MAX_BINARY_PARAMETERS:
         raise InputError(
             f"the certifier takes at most {MAX_REAL_PARAMETERS} real and {MAX_BINARY_PARAMETERS} binary parameters, "
-            f"and this problem has {free.sum()} and {is_binary.sum()}; fix some by giving them equal limits"
+            f"and this problem has {free.sum()} and {len(parameters.binary)}; fix some by giving them equal limits"
         )
     axes = np.diag((parameters.upper - parameters.lower) / 2 + margin)[free]
     axes = axes if free.any() else np.zeros((1, parameters.size))
-    values = [[v for v in (0.0, 1.0) if parameters.lower[i] <= v <= parameters.upper[i]] for i in parameters.binary]
-    assignments = list(itertools.product(*values))
-    middle = (parameters.lower + parameters.upper) / 2
-    # A fixed parameter has no axis to cover its rounding, so it stands where the solver receives it.
-    origins = np.tile(np.where(free, middle, as_seen(data, middle)), (len(assignments), 1))
-    origins[:, list(parameters.binary)] = np.array(assignments).reshape(len(assignments), -1)
+    middles = assignments_of(parameters, precision)
+    # Without an axis to cover its rounding, a parameter stands where the solver receives it.
+    origins = np.where(free, middles, as_seen(data, middles))
     room = parameters.b + np.abs(parameters.A) @ margin - origins @ parameters.A.T
     slope = np.broadcast_to(-parameters.A @ axes.T, (*room.shape, len(axes)))
-    return Slices(origins, axes, np.concatenate([room[:, :, None], slope], axis=2), parameters.binary)
+    windows = {index: Windows.around(parameters.finite[index], precision) for index in indices}
+    return Slices(origins, axes, np.concatenate([room[:, :, None], slope], axis=2), parameters.binary, windows)

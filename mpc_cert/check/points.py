@@ -24,8 +24,8 @@ _LARGEST_OFFSET = 1e-2
 
 
 def within(parameters: ParameterSet, thetas: Floats) -> Floats:
-    """The points of the set, after moving those that are just outside its box onto it."""
-    thetas = np.clip(thetas, parameters.lower, parameters.upper)
+    """The points of the set, after moving those that are just outside its box or beside its values onto them."""
+    thetas = parameters.nearest(thetas)
     return thetas[parameters.contains(thetas, tolerance=2.5e-13)]
 
 

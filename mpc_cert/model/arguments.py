@@ -141,6 +141,8 @@ def variables(
         label = name if length == 1 else f"{name}_{entry}"
         own = replace(origin, what=f"{role} {label!r}")
         low, high = _range(low, high, levels, own)
+        span = _range(first_low, first_high, levels, own) if role in ("state", "parameter") else None
+        least, most = (low, high) if span is None else (min(low, span[0]), max(high, span[1]))
         variable = Variable(
             label,
             role,
@@ -149,7 +151,8 @@ def variables(
             low,
             high,
             values=tuple(level for level in levels if low <= level <= high),
-            initial=_range(first_low, first_high, levels, own) if role in ("state", "parameter") else None,
+            initial=span,
+            initial_values=tuple(level for level in levels if least <= level <= most),
         )
         if fallback is None:
             default = min(variable.values, key=abs) if levels else min(max(0.0, low), high)

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -113,9 +113,10 @@ class Model:
         *,
         size: int | None = None,
         binary: bool = False,
+        values: ArrayLike | None = None,
     ) -> Expression:
         """A reference or measured disturbance: given at each call, and constant over the horizon."""
-        return self._declare("parameter", name, lower, upper, size, binary, None)
+        return self._declare("parameter", name, lower, upper, size, binary, values)
 
     def previous(self, symbols: Expression, *, first: float | None = None) -> Expression:
         """The value one step earlier. At step 0 it is a parameter, unless `first` fixes it."""
@@ -304,14 +305,16 @@ class Model:
         self._check_dynamics()
         return make_plant(self._declared, self.sampling_time)
 
-    def covering(self, lower: Floats, upper: Floats) -> "Model":
-        """A copy whose parameter set is the box from `lower` to `upper`."""
+    def covering(self, lower: Floats, upper: Floats, real: Collection[int] = ()) -> "Model":
+        """A copy whose parameter set is the box from `lower` to `upper`. The entries in `real` lose their values."""
         declared, wider = self._declared, copy.copy(self)
         variables = dict(declared.variables)
         for variable, low, high in zip(declared.theta(), lower.tolist(), upper.tolist(), strict=True):
             # The bounds of a state are constraints on the plan, and stay. Those of a parameter are only its range.
             limits = (variable.lower, variable.upper) if variable.role == "state" else (low, high)
             variables[variable.key] = replace(variable, initial=(low, high), lower=limits[0], upper=limits[1])
+        for key in (declared.theta()[index].key for index in real):
+            variables[key] = replace(variables[key], initial_values=())
         wider._declared = replace(declared, variables=variables, assumptions=[])
         return wider
 

@@ -17,6 +17,7 @@ class Variable:
     """A scalar symbol. `values` lists what a discrete one can be; it is empty for a real one.
 
     `initial` is its range in theta, or None if it is not part of theta. `first` then fixes a previous value.
+    `initial_values` lists what it can be in theta. A state may start at a value that its bounds then forbid.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Variable:
     initial: tuple[float, float] | None = None
     first: float = 0.0
     fallback: float = 0.0
+    initial_values: tuple[float, ...] = ()
 
     @property
     def key(self) -> int:

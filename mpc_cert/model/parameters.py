@@ -19,7 +19,7 @@ def add_parameters(declared: Declarations, encoder: Encoder) -> tuple[ParameterS
     symbols = {variable.key: Form.number(variable.first) for variable in declared.with_role("previous")}
     for v in theta:
         assert v.initial is not None
-        index = program.add(v.name, Kind.PARAMETER, *v.initial, origin=v.origin, values=v.values)
+        index = program.add(v.name, Kind.PARAMETER, *v.initial, origin=v.origin, values=v.initial_values)
         symbols[v.key] = Form.of(index)
     for assumption in declared.assumptions:
         with assumption.origin.blamed():
@@ -49,6 +49,7 @@ def add_parameters(declared: Declarations, encoder: Encoder) -> tuple[ParameterS
         upper=program.upper[1:] + 0.0,
         A=rows[:, 1:],
         b=0.0 - rows[:, ONE],
-        binary=tuple(index for index, variable in enumerate(theta) if variable.values == BINARY),
+        binary=tuple(index for index, variable in enumerate(theta) if variable.initial_values == BINARY),
+        values=tuple(() if variable.initial_values == BINARY else variable.initial_values for variable in theta),
     )
     return parameters, symbols

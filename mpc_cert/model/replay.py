@@ -1,7 +1,7 @@
 """Hold plans against the dynamics, constraints and cost as the user wrote them, so that a wrong encoding shows."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,11 +37,8 @@ class Replay:
         self._timetable, self._condensed, self._origin = Timetable(declared, horizon), condensed, origin
 
     def admissible(self, thetas: Floats) -> Floats:
-        """Theta with each finite-set entry at its nearest value. The certificate covers the values between too."""
-        snapped = thetas.copy()
-        for index, variable in enumerate(self._timetable.declared.theta()):
-            snapped[:, index] = _nearest(variable, thetas[:, index])
-        return snapped
+        """Theta with each finite-set entry at its nearest value. An older certificate covers what lies between too."""
+        return self.problem.parameters.nearest(thetas)
 
     def of_plans(
         self,
@@ -180,7 +177,7 @@ class _Plans:
         accuracy = self._accuracy
         for variable, given, size in zip(self._declared.theta(), self._thetas.T, accuracy.theta_sizes, strict=True):
             value = Interval.around(given, accuracy.share * size + accuracy.last_places * np.abs(given))
-            start[variable] = _snapped(variable, value)
+            start[variable] = _snapped(replace(variable, values=variable.initial_values), value)
         return start
 
     def _breach(

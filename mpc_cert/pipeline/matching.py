@@ -1,8 +1,9 @@
 """Whether generated code comes from a model."""
 
 import contextlib
+import math
 import re
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from mpc_cert.codegen import Generated
 from mpc_cert.errors import InputError
 from mpc_cert.pipeline.sources import compile_problem
-from mpc_cert.problem import Problem
+from mpc_cert.problem import ParameterSet, Problem
 
 if TYPE_CHECKING:
     from mpc_cert.model import Model
@@ -41,6 +42,13 @@ def _alike(one: Any, other: Any) -> bool:
     if isinstance(one, np.ndarray):
         scale = np.abs(one).max(initial=0.0)
         return one.shape == other.shape and np.allclose(one, other, rtol=1e-8, atol=1e-12 * scale)
+    if isinstance(one, ParameterSet) and any(one.values) and not any(other.values) and one.size == other.size:
+        with contextlib.suppress(InputError):  # Code that covers what lies between the values serves the model too.
+            other = replace(other, values=one.values)
+    if isinstance(one, tuple) and isinstance(other, tuple) and len(one) == len(other):
+        return all(map(_alike, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-12)
     if hasattr(one, "__dataclass_fields__") and type(one) is type(other):
         compared = (field.name for field in fields(one) if field.name not in ("name", "notes", "costless", "steps"))
         return all(_alike(getattr(one, field), getattr(other, field)) for field in compared)

@@ -29,11 +29,11 @@ def sample(polytope: Polytope, count: int, rng: np.random.Generator) -> Floats:
 
 
 def _by_rejection(polytope: Polytope, count: int, rng: np.random.Generator) -> Floats | None:
-    lower, upper = polytope.lower, polytope.upper
-    batches, found = [np.empty((0, len(lower)))], 0
+    size = len(polytope.lower)
+    batches, found = [np.empty((0, size))], 0
     while found < count:
-        share = rng.random((_BATCH if len(polytope.b) else count, len(lower)))
-        points = np.minimum(lower + np.where(polytope.integer, share.round(), share) * (upper - lower), upper)
+        share = rng.random((_BATCH if len(polytope.b) else count, size))
+        points = _spread(polytope, share)
         batches.append(points[(points @ polytope.A.T <= polytope.b).all(axis=1)])
         found += len(batches[-1])
         if found < min(count, _LEAST_ACCEPTANCE * _BATCH * (len(batches) - 1)):
@@ -41,22 +41,34 @@ def _by_rejection(polytope: Polytope, count: int, rng: np.random.Generator) -> F
     return np.vstack(batches)[:count]
 
 
+def _spread(polytope: Polytope, shares: Floats) -> Floats:
+    """Points of the box for numbers in [0, 1). Each value of a finite set takes an equal part of those."""
+    points = np.minimum(polytope.lower + shares * (polytope.upper - polytope.lower), polytope.upper)
+    for index, values in polytope.finite.items():
+        points[:, index] = np.array(values)[(shares[:, index] * len(values)).astype(np.int64)]
+    return points
+
+
 def _slices(polytope: Polytope, rng: np.random.Generator) -> list[Polytope]:
-    """The set with its binaries fixed, for each feasible assignment that random costs lead to."""
-    integer = polytope.integer
-    if not integer.any():
+    """The set with its finite coordinates fixed, for each feasible assignment that random costs or draws lead to."""
+    if not polytope.finite:
         return [polytope]
-    points = (polytope.lowest_point(integer * rng.normal(size=len(integer))) for _ in range(_ASSIGNMENT_TRIES))
-    assignments = np.unique([point * integer + 0.0 for point in points if point is not None], axis=0)
-    return [
-        replace(
-            polytope,
-            lower=np.where(integer, values, polytope.lower),
-            upper=np.where(integer, values, polytope.upper),
-            integer=np.zeros_like(integer),
+    size, width = len(polytope.lower), polytope.upper - polytope.lower
+    is_finite = np.isin(np.arange(size), list(polytope.finite))
+
+    def fixed_at(points: Floats) -> list[Polytope]:
+        ends = (
+            np.where(is_finite, each, [polytope.lower, polytope.upper])
+            for each in np.unique(points * is_finite, axis=0)
         )
-        for values in assignments
-    ]
+        return [replace(polytope, lower=lower + 0.0, upper=upper + 0.0, finite={}) for lower, upper in ends]
+
+    costs = is_finite * rng.normal(size=(_ASSIGNMENT_TRIES, size)) / np.where(width > 0, width, 1.0)
+    found = [point for point in map(polytope.lowest_point, costs) if point is not None]
+    if any(len(values) > 2 for values in polytope.finite.values()):  # A cost seldom leads to an inner value.
+        drawn = fixed_at(_spread(polytope, rng.random((_ASSIGNMENT_TRIES, size))))
+        found += [part.lower for part in drawn if not part.is_empty()]
+    return fixed_at(np.reshape(found, (-1, size)))
 
 
 def _by_walking(polytope: Polytope, count: int, rng: np.random.Generator) -> Floats:
@@ -86,7 +98,7 @@ def _relative_interior(A: Floats, b: Floats) -> tuple[Floats, Floats, Floats, Fl
         A, b = A[kept] / norms[kept, None], b[kept] / norms[kept]
         radius_only = np.append(np.zeros(A.shape[1]), 1.0)
         anywhere = np.full(len(radius_only), np.inf)
-        ball = maximize(radius_only, np.column_stack([A, np.ones(len(A))]), b, Box(-anywhere, anywhere), anywhere < 0)
+        ball = maximize(radius_only, np.column_stack([A, np.ones(len(A))]), b, Box(-anywhere, anywhere))
         if ball.point is None or ball.multipliers is None:  # Some ball is the largest, if need be of negative radius.
             raise InputError(TOO_WIDE)
         centre, b = centre + basis @ ball.point[:-1], b - A @ ball.point[:-1]

@@ -82,6 +82,33 @@ def checked_indices(key: str, value: Any, count: int, kind: str, *, base: int = 
     return tuple(int(index) - base for index in indices)
 
 
+def checked_sets(key: str, value: Any, count: int) -> tuple[tuple[float, ...], ...]:
+    """An ascending set of numbers, perhaps empty, for each of `count` parameters. NaN and null only pad a row."""
+    rows = value.tolist() if isinstance(value, np.ndarray) else value
+    rows = list(rows) if isinstance(rows, list | tuple) else [rows]
+    if not rows:
+        return ((),) * count
+    # MATLAB drops the brackets around a single list, and around a single number.
+    is_flat = all(row is None or np.isscalar(row) for row in rows)
+    if count == 1 and (is_flat or all(isinstance(row, list) and len(row) == 1 for row in rows)):
+        rows = [rows if is_flat else [entry for (entry,) in rows]]
+    elif is_flat or len(rows) != count:
+        found = "one list of numbers" if is_flat else str(len(rows))
+        raise InputError(f"{key} must hold {count} lists, one for each parameter and [] for a real one, not {found}")
+    return tuple(_checked_set(f"{key}[{index}]", row) for index, row in enumerate(rows))
+
+
+def _checked_set(key: str, row: Any) -> tuple[float, ...]:
+    if row is None or isinstance(row, list | tuple | set | frozenset):
+        row = [entry for entry in row or () if entry is not None]
+    array = to_floats(key, row)
+    if array.size > max(array.shape, default=1):
+        raise InputError(f"{key} must be a list of numbers, but it is {_shape(array.shape)}")
+    if np.isinf(array).any():
+        raise InputError(f"{key} holds an infinite value (counting from 0); each must be a finite number")
+    return tuple((np.unique(array[~np.isnan(array)]) + 0.0).tolist())
+
+
 def checked_texts(key: str, value: Any) -> tuple[str, ...]:
     value = value.tolist() if isinstance(value, np.ndarray) else value
     texts = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str | dict) else (value,)

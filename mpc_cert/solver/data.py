@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.problem.miqp import Problem
+from mpc_cert.solver.finite import windows_of
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.precision import REAL_TYPES
 
@@ -110,8 +111,11 @@ def real_type(options: SolverOptions) -> type[np.float32] | type[np.float64]:
 
 
 def as_seen(data: SolverData, thetas: Floats) -> Floats:
-    """`thetas` once they are rounded to the solver's precision."""
-    return thetas.astype(real_type(data.options)).astype(np.float64)
+    """`thetas` as the solver runs on them: in its precision, and at a value if within last places of it."""
+    seen = thetas.astype(real_type(data.options)).astype(np.float64)
+    for index, windows in windows_of(data.problem.parameters, data.options.precision).items():
+        seen[..., index] = windows.snapped(seen[..., index])
+    return seen
 
 
 def centre_of(problem: Problem, options: SolverOptions) -> Floats:

@@ -11,6 +11,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.problem.miqp import FirstMove, Problem
 from mpc_cert.solver.constants import CAPACITIES, NEVER_LOCKED
 from mpc_cert.solver.data import SolverData, centred, real_type
+from mpc_cert.solver.finite import windows_of
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.outdated import require_current
@@ -54,7 +55,6 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
     allowed = np.concatenate([tolerances.allowed_original, tolerances.allowed_original[len(problem.b) :]])
     constant = np.concatenate([problem.b, problem.b_eq, -problem.b_eq]) + allowed / 2
     originals = np.vstack([problem.A, problem.A_eq, -problem.A_eq])
-    leniency = 1e-12 * (parameters.lower < parameters.upper)  # a proof covers a fixed parameter at its value alone
     dense = {
         "origin": geometry.origin if geometry.origin.any() else np.zeros(0),
         "basis": geometry.basis,
@@ -68,8 +68,6 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "leeway": np.maximum(tolerances.allowed - tolerances.row - tolerances.rounding, 0.0)[geometry.n_binaries :],
         "tie_break": tolerances.tie_break,
         "centre": centre,
-        "theta_min": parameters.lower - leniency * np.abs(parameters.lower),
-        "theta_max": parameters.upper + leniency * np.abs(parameters.upper),
         "facet": facet,
         "gradient": centred(problem.f, problem.f_theta, centre),
         "original_limit": centred(constant, np.vstack([problem.W, problem.W_eq, -problem.W_eq]), centre),
@@ -86,7 +84,6 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "literal": np.array([(1 << bit) % 2**64 for bit in range(2 * geometry.n_binaries)], dtype=np.uint64),
         "lock": geometry.lock,
         "start_row": geometry.start.astype(np.uint16),
-        "binary_theta": np.array(parameters.binary, dtype=np.uint16),
     }
     for name, matrix in sparse.items():
         stored = matrix != 0
@@ -107,7 +104,6 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "n_rows": len(geometry.rows),
         "n_start": len(geometry.start),
         "n_facets": len(facet),
-        "n_binary_theta": len(parameters.binary),
         "n_originals": len(originals),
         "n_moves": len(move.names),
         "max_iterations": max_iterations,
@@ -125,10 +121,30 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "last_places": real(last_places_of(data.options.precision) / 2),
     }
     search = {f"search.{name}": value for name, value in solver.search_tables(data).items()}
-    given = {**scalars, **arrays, **dense, **search, **solver.shared_tables(data)}
+    given = {**scalars, **arrays, **dense, **_limits_of_theta(data), **search, **solver.shared_tables(data)}
     fields = {name: _in_precision(value, data) for name, value in given.items()}
     capacities = {suffix: fields[size] for suffix, size in CAPACITIES.items()} | solver.capacities(data)
     return Tables(fields, {suffix: max(length, 1) for suffix, length in capacities.items()})
+
+
+def _limits_of_theta(data: SolverData) -> dict[str, Any]:
+    """The box, and the windows around the values of the finite sets."""
+    parameters = data.problem.parameters
+    leniency = 1e-12 * (parameters.lower < parameters.upper)  # a proof covers a fixed parameter at its value alone
+    lower = parameters.lower - leniency * np.abs(parameters.lower)
+    upper = parameters.upper + leniency * np.abs(parameters.upper)
+    finite, rows = windows_of(parameters, data.options.precision), [np.zeros((0, 3))]
+    for index, windows in finite.items():
+        lower[index], upper[index] = windows.low[0], windows.high[-1]
+        rows.append(np.column_stack([windows.low, windows.high, windows.values - data.centre[index]]))
+    return {
+        "theta_min": lower,
+        "theta_max": upper,
+        "n_finite": len(finite),
+        "finite_theta": np.array(list(finite), dtype=np.uint16),
+        "window_start": np.cumsum([len(each) for each in rows], dtype=np.uint32),
+        "window": np.vstack(rows),
+    }
 
 
 def _triangle_of(basis: Floats, normals: Floats) -> Floats:

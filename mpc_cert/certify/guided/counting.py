@@ -67,14 +67,14 @@ class Cell:
 
 def cells_of(data: SolverData, slices: Slices) -> list[Cell]:
     """The guide's tree over each slice."""
-    guide, binary = parts_of(data).guide, 1 + np.array(slices.binary, dtype=np.int64)
+    guide, finite = parts_of(data).guide, 1 + np.array(list(slices.finite), dtype=np.int64)
 
     def below(node: int, which: int, planes: Floats) -> Cell:
         if node < 0:
             return Cell(which, planes, guide.list_of(-1 - node))
         plane, children = guide.planes[node], guide.children[node].tolist()
-        if plane[binary].any():
-            return below(children[int(plane[binary] @ slices.origins[which, binary - 1])], which, planes)
+        if plane[finite].any():  # It lies midway between two values, far from the reach of rounding.
+            return below(children[int(plane[0] + plane[1:] @ (slices.origins[which] - data.centre) > 0)], which, planes)
         sides = (np.vstack([planes, side]) for side in sides_of(plane, data, slices, which))
         return Cell(
             which, planes, parts=[below(child, which, side) for child, side in zip(children, sides, strict=True)]

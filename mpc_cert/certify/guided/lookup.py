@@ -83,7 +83,7 @@ def lookup_tree(data: SolverData, slices: Slices, jobs: list[Pruning], journal: 
         effort += sum(child.pruned.effort for child in children)
         leaves = [leaf for leaf in leaves if not leaf.children] + children
     journal.share = reaching
-    return _guide(roots, worst / _GAIN, data)
+    return _guide(roots, worst / _GAIN, data, slices)
 
 
 def _has_stalled(history: list[_Stage]) -> bool:
@@ -137,8 +137,8 @@ def _bytes(leaves: list[_Node], data: SolverData) -> int:
     return len(leaves) * (4 * data.problem.parameters.size + 12) + 2 * sum(len(leaf.sequences) for leaf in leaves)
 
 
-def _guide(roots: list[_Node], enough: float, data: SolverData) -> Guide:
-    """The least of the tree whose leaves take no more work than `enough`, below planes for the binary parameters."""
+def _guide(roots: list[_Node], enough: float, data: SolverData, slices: Slices) -> Guide:
+    """The least of the tree whose leaves take no more work than `enough`, below planes that find the slice."""
     parameters, planes, children, leaves = data.problem.parameters, list[Floats](), list[list[int]](), list[_Node]()
     waiting = iter(roots)
 
@@ -155,14 +155,19 @@ def _guide(roots: list[_Node], enough: float, data: SolverData) -> Guide:
         children[index] += [below(child) for child in node.children]
         return index
 
-    def by_binaries(binaries: list[int]) -> int:
-        if not binaries:
+    def by_values(sets: list[tuple[int, Floats]]) -> int:
+        if not sets:
             return below(next(waiting))
-        index = add_plane(np.eye(1 + parameters.size)[1 + binaries[0]])  # its centre is one half
-        children[index] += [by_binaries(binaries[1:]) for _ in range(2)]
+        (parameter, values), *others = sets
+        if not (half := len(values) // 2):
+            return by_values(others)
+        plane = np.eye(1 + parameters.size)[1 + parameter]
+        plane[0] = real_type(data.options)(data.centre[parameter] - (values[half - 1] + values[half]) / 2)
+        index = add_plane(plane)
+        children[index] += [by_values([(parameter, part), *others]) for part in (values[:half], values[half:])]
         return index
 
-    by_binaries([index for index in parameters.binary if parameters.lower[index] < parameters.upper[index]])
+    by_values([(parameter, windows.values) for parameter, windows in slices.finite.items()])
     return Guide(
         planes=np.reshape(planes, (-1, 1 + parameters.size)),
         children=np.array(children, dtype=np.int64).reshape(-1, 2),

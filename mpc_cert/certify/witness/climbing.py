@@ -23,11 +23,12 @@ def climb(
 ) -> tuple[Floats, Ints]:
     """Move the best of `thetas` toward higher counts. Returns where the climbers end, and their counts.
 
-    The worst regions are thin, so steps come in all sizes down to a billionth of the set.
+    The worst regions are thin, so steps come in all sizes down to a billionth of the set. A long one may reach
+    another value of a finite set.
     """
     worst_seen = np.argsort(-counts, kind="stable")[:_CLIMBERS]
     thetas, counts = thetas[worst_seen], counts[worst_seen]
-    span = _span_of(parameters)
+    span = parameters.upper - parameters.lower
     rounds = max(1, round(evaluations**0.5 / 8))
     tries = max(1, evaluations // (rounds * max(len(worst_seen), 1)))
     climbers = np.arange(len(worst_seen))
@@ -35,8 +36,8 @@ def climb(
         shape = (len(worst_seen), tries)
         length = 10.0 ** -(0.5 + 8.5 * rng.random((*shape, 1)) ** 3)
         moves = length * span * rng.standard_normal((*shape, parameters.size))
-        trials = np.clip(thetas[:, None, :] + moves, parameters.lower, parameters.upper)
-        flat = trials.reshape(shape[0] * tries, parameters.size)
+        flat = parameters.nearest((thetas[:, None, :] + moves).reshape(shape[0] * tries, parameters.size))
+        trials = flat.reshape(moves.shape)
         inside = parameters.contains(flat, tolerance=0.0)
         found = np.full(len(flat), -1)
         found[inside] = count_at(flat[inside])
@@ -61,7 +62,7 @@ def evolve(
 
     High counts lie along thin ridges, which steps along the difference of two good points can follow.
     """
-    span = _span_of(parameters)
+    span = parameters.upper - parameters.lower
     brood = math.ceil(2 * evaluations**0.5)
     thetas, counts = _fittest(thetas, counts)
     for _ in range(evaluations // max(brood, 1)):
@@ -71,7 +72,7 @@ def evolve(
         ridges = (rng.choice(thetas, brood) - rng.choice(thetas, brood)) * (span > 0)
         strides = ridges * rng.standard_normal((brood, 1)) * 100.0 ** -rng.random((brood, 1)) + jumps / 100
         moves = np.where(rng.random((brood, 1)) < 0.5, strides, jumps)
-        trials = np.clip(parents + moves, parameters.lower, parameters.upper)
+        trials = parameters.nearest(parents + moves)
         trials = trials[parameters.contains(trials, tolerance=0.0)]
         thetas, counts = _fittest(np.vstack([trials, thetas]), np.concatenate([count_at(trials), counts]))
     return thetas
@@ -83,9 +84,3 @@ def _fittest(thetas: Floats, counts: Ints) -> tuple[Floats, Ints]:
     place_in_tie = np.arange(len(order)) - np.searchsorted(-counts[order], -counts[order])
     kept = order[place_in_tie < _ALIKE][:_POPULATION]
     return thetas[kept], counts[kept]
-
-
-def _span_of(parameters: ParameterSet) -> Floats:
-    span = parameters.upper - parameters.lower
-    span[list(parameters.binary)] = 0.0
-    return span

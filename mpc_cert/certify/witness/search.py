@@ -44,7 +44,7 @@ class WorstSeen:
 def finished_runs(solver: HostSolver, data: SolverData, thetas: Floats) -> tuple[Ints, Floats]:
     """The solver's costs at those of `thetas` that can serve as witnesses, and those thetas."""
     parameters = data.problem.parameters
-    thetas = np.clip(thetas, parameters.lower, parameters.upper)
+    thetas = parameters.nearest(thetas)
     thetas = thetas[parameters.contains(thetas)]
     runs = solver.solve(thetas)
     finished = np.isin(runs.status, (Status.OPTIMAL, Status.INFEASIBLE))

@@ -13,6 +13,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.problem.fields import (
     checked_array,
     checked_indices,
+    checked_sets,
     checked_texts,
     count_rows,
     default_names,
@@ -31,7 +32,7 @@ _FIRST_MOVE_KEYS = ("u0_names", "u0_from_x", "u0_from_theta", "u0_offset", "u0_f
 _REQUIRED = ("H", "f", "f_theta", "A", "W")
 KEYS = (
     *("format_version", "name", "H", "f", "f_theta", "A", "b", "W", "A_eq", "b_eq", "W_eq", "binary"),
-    *("theta_min", "theta_max", "A_theta", "b_theta", "binary_parameters", "parameter_names"),
+    *("theta_min", "theta_max", "A_theta", "b_theta", "binary_parameters", "parameter_values", "parameter_names"),
     *("variable_names", *_FIRST_MOVE_KEYS, "notes", "costless"),
 )
 
@@ -60,10 +61,10 @@ def problem_from_dict(
 
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
     """Plain JSON values in a fixed order, from which `problem_from_dict` gives back the same bits."""
-    return {
-        key: value.tolist() if isinstance(value, np.ndarray) else value
-        for key, value in problem_to_arrays(problem).items()
-    }
+    keys = problem_to_arrays(problem)
+    if "parameter_values" in keys:  # JSON needs no padding, and has no NaN.
+        keys["parameter_values"] = [list(values) for values in problem.parameters.values]
+    return {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in keys.items()}
 
 
 def problem_to_arrays(problem: Problem) -> dict[str, Any]:
@@ -78,6 +79,8 @@ def problem_to_arrays(problem: Problem) -> dict[str, Any]:
         keys |= {"A_theta": parameters.A, "b_theta": parameters.b}
     if parameters.binary:
         keys["binary_parameters"] = list(parameters.binary)
+    if most := max(map(len, parameters.values), default=0):
+        keys["parameter_values"] = np.array([row + (np.nan,) * (most - len(row)) for row in parameters.values])
     keys |= {"parameter_names": list(parameters.names), "variable_names": list(problem.variable_names)}
     if move is not None:
         values = (list(move.names), move.from_x, move.from_theta, move.offset, move.fallback)
@@ -128,14 +131,15 @@ def _build(keys: Mapping[str, Any], *, name: str, index_base: int, complete: boo
 def _parameters(given: "_Given", p: int, index_base: int, verbatim: bool) -> ParameterSet:
     A, b, _ = given.rows("A_theta", "b_theta", None, p, 0)
     binary = checked_indices("binary_parameters", given.get("binary_parameters"), p, "parameters", base=index_base)
+    values = checked_sets("parameter_values", given.get("parameter_values"), p)
     lower, upper = given.vector("theta_min", p, -np.inf), given.vector("theta_max", p, np.inf)
     names, kept = given.names("parameter_names", "theta", p), ~lifted(b, A)
     if not verbatim:
         # A set has to be bounded, so a huge limit stays a number where nothing else closes it.
         with suppress(InputError):
             limits = np.vectorize(as_limit, otypes=[float])
-            return ParameterSet(names, limits(lower), limits(upper), A[kept], b[kept], binary)
-    return ParameterSet(names, lower, upper, A, b, binary)
+            return ParameterSet(names, limits(lower), limits(upper), A[kept], b[kept], binary, values)
+    return ParameterSet(names, lower, upper, A, b, binary, values)
 
 
 def _first_move(given: "_Given", n: int, p: int) -> FirstMove | None:

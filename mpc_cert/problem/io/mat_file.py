@@ -62,4 +62,6 @@ def _plain(key: str, value: Any) -> Any:
         return lines[0] if len(lines) == 1 else [line.rstrip() for line in lines]
     if value.dtype.kind == "O" and key in TEXT_LIST_KEYS:
         return [_plain(key, cell) if cell.shape != (0,) else "" for cell in value.ravel()]
+    if value.dtype.kind == "O" and key == "parameter_values":
+        return [_plain(key, cell) for cell in value.ravel()]
     return value

@@ -9,6 +9,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
 from mpc_cert.solver.constants import NEVER_LOCKED
 from mpc_cert.solver.data import Geometry, SolverData, Tolerances, radius_of, stagger
+from mpc_cert.solver.finite import assignments_of
 from mpc_cert.solver.guided.graph import junctions_of
 from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.layout import columns_of, layouts_of
@@ -53,7 +54,8 @@ def without_guide(problem: Problem, options: SolverOptions) -> SolverData:
     curvature = default_curvature(accuracy)
     columns = columns_of(problem.steps, accuracy, options, curvature)
     margin, layouts = 2 * margin_of(problem, options), list(layouts_of(columns))
-    junctions = junctions_of(layouts, columns, problem.parameters, margin, bounds_cost=options.loss > 0)
+    starts = assignments_of(problem.parameters, options.precision)
+    junctions = junctions_of(layouts, columns, problem.parameters, starts, margin, bounds_cost=options.loss > 0)
     stages = stages_of(junctions, columns, problem.parameters.size)
     if options.loss and (least := stages.least_cost[stages.least_cost < np.inf].sum()) < 0:
         raise negative_cost(least)

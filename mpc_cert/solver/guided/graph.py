@@ -1,6 +1,5 @@
 """Which modes can follow which. A junction is a step with values for its discrete states."""
 
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,18 +28,23 @@ class Junction:
 
 
 def junctions_of(
-    layouts: list[Layout], columns: Columns, parameters: ParameterSet, margin: Floats, *, bounds_cost: bool
+    layouts: list[Layout],
+    columns: Columns,
+    parameters: ParameterSet,
+    starts: Floats,
+    margin: Floats,
+    *,
+    bounds_cost: bool,
 ) -> list[Junction]:
-    """In the order of their steps. Those of the first step are in the order of the values of the binary parameters.
+    """In the order of their steps. The first step has one for each theta in `starts`, which gives its discrete states.
 
     `margin` is how far past its limits each parameter is covered.
     """
     first, junctions = layouts[0], []
-    limits = zip(parameters.lower[first.discrete - 1], parameters.upper[first.discrete - 1], strict=True)
     centre, real = columns.centre[first.states], first.states - 1
     whole = Box((parameters.lower - margin)[real] - centre, (parameters.upper + margin)[real] - centre)
     arrivals = dict.fromkeys(
-        itertools.product(*(sorted({float(low), float(high)}) for low, high in limits)),
+        map(tuple, starts[:, first.discrete - 1].tolist()),
         Reached(whole, np.zeros(len(real))),
     )
     for layout in layouts:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, eye, vstack
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.problem.steps import Steps
 from mpc_cert.solver.data import centre_of
+from mpc_cert.solver.finite import enumerated
 from mpc_cert.solver.guided.harm import costly_moves, granted_losses, plays_of
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.accuracy import Accuracy
@@ -83,6 +84,7 @@ def columns_of(steps: Steps, accuracy: Accuracy, options: SolverOptions, curvatu
     centre[given], size[given] = centre_of(accuracy.problem, options), (parameters.upper - parameters.lower) / 2
     is_discrete = steps.is_logical.copy()
     is_discrete[given] |= parameters.lower == parameters.upper
+    is_discrete[[1 + index for index in enumerated(parameters, options.precision)]] = True
     centre[is_discrete] = 0.0
     rows = csr_array(vstack([steps.rows, steps.equalities, -steps.equalities]))
     stated = rows @ expansions

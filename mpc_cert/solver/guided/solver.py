@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.problem import Problem
-from mpc_cert.solver.data import SolverData, real_type
+from mpc_cert.solver.data import SolverData, as_seen, real_type
 from mpc_cert.solver.guided.assembly import with_guide, without_guide
 from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.parts import arrays_of, as_held, part_of, parts_of
@@ -91,7 +91,7 @@ class Guided(Solver):
 def leaves_at(data: SolverData, thetas: Floats) -> Ints:
     """The leaf that the C finds for each theta."""
     real = real_type(data.options)
-    return parts_of(data).guide.leaves_at(thetas.astype(real) - data.centre.astype(real))
+    return parts_of(data).guide.leaves_at(as_seen(data, thetas).astype(real) - data.centre.astype(real))
 
 
 def list_at(data: SolverData, theta: Floats) -> Ints:

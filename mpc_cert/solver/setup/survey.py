@@ -132,8 +132,7 @@ def _where_unseen_modes_are_feasible(accuracy: Accuracy, rng: np.random.Generato
             one, other = (lp.maximize(sign * direction).point for sign in (1, -1))
         if one is not None and other is not None:
             found += [(one + share * (other - one))[problem.size :] + centre for share in (0.2, 0.8)]
-    thetas = np.reshape(found, (-1, parameters.size)).clip(parameters.lower, parameters.upper)
-    thetas[:, list(parameters.binary)] = thetas[:, list(parameters.binary)].round()
+    thetas = parameters.nearest(np.reshape(found, (-1, parameters.size)))
     return np.asarray(thetas[parameters.contains(thetas)])
 
 
@@ -144,5 +143,5 @@ def _toward_the_cheapest(accuracy: Accuracy, thetas: Floats, rng: np.random.Gene
     parameters = accuracy.problem.parameters
     cheapest = accuracy.thetas[accuracy.stakes.argmin()]
     nearer = cheapest + rng.uniform(0.1, 1.0, (len(thetas), 1)) * (thetas - cheapest)
-    nearer[:, list(parameters.binary)] = cheapest[list(parameters.binary)]
+    nearer = np.where(parameters.is_finite, cheapest, nearer)
     return np.asarray(nearer[parameters.contains(nearer)])
