@@ -19,8 +19,10 @@ static _Thread_local struct {
     int64_t room;
 } trace;
 
+/* Only the active-set method has iterates, and only its headers define this macro. */
 static void record(bool stepping)
 {
+#ifdef MPC_RECENT_SCANS
     const mpc_workspace *work = trace.work;
     const double head[] = {stepping ? work->entering : -1, stepping ? work->entering_multiplier : 0, work->depth,
                            work->nodes, work->now.size};
@@ -35,6 +37,9 @@ static void record(bool stepping)
         *trace.next++ = work->now.x[i];
     }
     trace.room--;
+#else
+    (void)stepping;
+#endif
 }
 
 static void charge(int kind, int index)
@@ -77,8 +82,8 @@ void host_solve(const mpc_problem *data, const host_costs *cost_table, void *wor
     step_costs = cost_table;
     for (int64_t k = 0; k < count; k++) {
         totals = &costs[k * step_costs->n_measures];
-        status[k] = (int32_t)mpc_solve(work, &thetas[k * problem.n_theta], &result);
+        status[k] = (int32_t)mpc_solve(work, &thetas[k * problem.stated.n_theta], &result);
         objective[k] = result.objective;
-        copy(&x[k * problem.n_variables], result.x, problem.n_variables);
+        copy(&x[k * problem.stated.n_variables], result.x, problem.stated.n_variables);
     }
 }

@@ -56,7 +56,7 @@
 #if defined(__clang__)
 #define UNROLLED _Pragma("clang loop unroll(full)")
 #else
-#define UNROLLED _Pragma("GCC unroll 13")
+#define UNROLLED _Pragma("GCC unroll 64")
 #endif
 #else
 #define UNROLLING 0

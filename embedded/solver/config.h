@@ -9,9 +9,12 @@
 
 #define MPC_STANDALONE
 
-#ifndef MPC_SEARCH
-#define MPC_SEARCH "search/branch_and_bound.c"
-#define MPC_SEARCH_TYPES "search/branch_and_bound.h"
+#ifndef MPC_METHOD
+#define MPC_METHOD "active_set/method.h"
+#define MPC_PROBLEM "active_set/problem.h"
+#define MPC_WORKSPACE "active_set/workspace.h"
+#define MPC_SEARCH "../search/branch_and_bound.c"
+#define MPC_SEARCH_TYPES "../search/branch_and_bound.h"
 #endif
 #ifndef MPC_CAPACITY
 #define MPC_CAPACITY 64

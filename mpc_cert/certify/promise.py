@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.data import SolverData, part_of
 from mpc_cert.solver.guided.guide import Guide
-from mpc_cert.solver.guided.parts import has_guide, part_of
+from mpc_cert.solver.guided.parts import has_guide
 from mpc_cert.solver.interface import loss_taken, solver_for
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.outdated import OutdatedData

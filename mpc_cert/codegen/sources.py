@@ -20,13 +20,14 @@ from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.guided.parts import has_caps
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.options import method_of
 from mpc_cert.solver.outdated import require_current
 from mpc_cert.solver.source import Amalgamation, emitted_text, solver_types
 from mpc_cert.solver.tables import Tables, tables_of
 
 MAX_CAP = 2**31 - 1
 _REPLAYED_SAMPLES = 4
-_PUBLIC_SIZES = {"n_variables": "N_X", "n_theta": "N_THETA", "n_moves": "N_U", "max_iterations": "MAX_ITERATIONS"}
+_PUBLIC_SIZES = {"stated.n_variables": "N_X", "stated.n_theta": "N_THETA", "stated.n_moves": "N_U", "max_iterations": "MAX_ITERATIONS"}
 # What released headers call each capacity.
 _RELEASED_NAMES = {"PARAMETERS": "ROOM_THETA", "INPUTS": "ROOM_U", "SNAPSHOTS": "SNAPSHOTS"} | {
     suffix: f"ROOM_{suffix}" for suffix in ("FREE", "BINARIES", "RANGES", "ROWS")
@@ -61,7 +62,7 @@ def render(
     prefix = prefix_for(data.problem.name, name, _clashing_prefixes(data.options.search))
     tables = tables_of(data, max_iterations=limit)
     if fallback is not None:
-        tables.fields["fallback"] = _checked_fallback(fallback, tables.arrays["fallback"])
+        tables.fields["stated.fallback"] = _checked_fallback(fallback, tables.arrays["stated.fallback"])
     amalgamation = Amalgamation(data.options.search)  # the source file leaves out what the header has
     context = {
         "name": prefix,
@@ -70,9 +71,10 @@ def render(
         "certificate": certificate,
         "data": data,
         "by_steps": solver_for(data.options).by_steps,
+        "method": method_of(data.options.search),
         "has_caps": has_caps(data),
         "fingerprint": fingerprint_of(data),
-        "sizes": tables.fields,
+        "sizes": {name.removeprefix("stated."): value for name, value in tables.fields.items()},
         "capacities": tables.capacities,
         "released_names": _RELEASED_NAMES,
         "embed": lambda file: _for_user(amalgamation.text_of(file), prefix),
@@ -105,13 +107,13 @@ def _interface(data: SolverData, tables: Tables) -> dict[str, Any]:
     ]
     return {
         "parameters": list(zip(constant_names(parameters.names), parameters.names, ranges, strict=True)),
-        "moves": list(zip(constant_names(moves), moves, tables.arrays["fallback"], strict=True)),
+        "moves": list(zip(constant_names(moves), moves, tables.arrays["stated.fallback"], strict=True)),
     }
 
 
 def _tables(data: SolverData, tables: Tables, prefix: str) -> dict[str, Any]:
     """The arrays, and the fields of `mpc_problem` in their declared order, since C++ has no designators."""
-    names = {name: f"table_{name.replace('.', '_')}" for name in tables.arrays}
+    names = {name: f"table_{name.removeprefix('stated.').replace('.', '_')}" for name in tables.arrays}
     arrays = [
         (_renamed(c_type(array), prefix), names[name], initialiser(array)) for name, array in tables.arrays.items()
     ]
@@ -123,7 +125,7 @@ def _tables(data: SolverData, tables: Tables, prefix: str) -> dict[str, Any]:
             if declared.type.kind == "struct":
                 yield from ("{", *(f"    {line}" for line in lines_of(declared.type, f"{name}.")), "},")
             else:
-                yield f"{names.get(name) or literal(tables.fields[name])}, /* {name} */"
+                yield f"{names.get(name) or literal(tables.fields[name])}, /* {name.removeprefix('stated.')} */"
 
     problem = _problem_type(data.options.search, data.options.precision)
     return {"arrays": arrays, "fields": list(lines_of(problem, ""))}

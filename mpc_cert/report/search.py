@@ -39,7 +39,7 @@ def search_rows(data: SolverData, theta: ArrayLike) -> list[Row]:
             Row(
                 parent=node.parent,
                 depth=0 if node.parent is None else rows[node.parent].depth + 1,
-                fixing=_fixing(data.problem.variable_names[node.fixing[0]], node.fixing[1]) if node.fixing else "root",
+                fixing=node.label or _fixing(data, node.fixing),
                 outcome=outcome,
                 colour=colour,
                 cost=node.cost if math.isfinite(node.cost) else None,
@@ -50,5 +50,8 @@ def search_rows(data: SolverData, theta: ArrayLike) -> list[Row]:
     return rows
 
 
-def _fixing(name: str, value: int) -> str:
+def _fixing(data: SolverData, fixing: tuple[int, int] | None) -> str:
+    if fixing is None:
+        return "root"
+    name, value = data.problem.variable_names[fixing[0]], fixing[1]
     return f"({name}) = {value}" if "=" in name else f"{name} = {value}"

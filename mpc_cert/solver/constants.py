@@ -12,13 +12,15 @@ NEVER_LOCKED = 4**LITERAL_BINARIES - 1  # a lock that asks for both values of ea
 # The first columns of every table of costs.
 ITERATIONS, NODES, FLOPS = (_STEPS[f"MEASURE_{name}"] for name in ("ITERATIONS", "NODES", "FLOPS"))
 
-# The field of mpc_problem behind each array length, by what follows MPC_MAX_ in its macro.
+# The field of mpc_problem behind each array length, by what follows MPC_MAX_ in its macro. Each method has some.
 CAPACITIES = {
     "X": "n_x",
-    "PARAMETERS": "n_theta",
-    "INPUTS": "n_moves",
+    "PARAMETERS": "stated.n_theta",
+    "INPUTS": "stated.n_moves",
     "FREE": "n_free",
     "BINARIES": "n_binaries",
     "RANGES": "n_ranges",
     "ROWS": "n_rows",
+    "LEVELS": "n_levels",
+    "AXES": "n_axes",
 }

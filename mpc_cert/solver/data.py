@@ -1,8 +1,8 @@
 """The numbers that the solver runs on and that the certifier reasons about."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from mpc_cert.solver.finite import windows_of
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.precision import REAL_TYPES
 
+_Part = TypeVar("_Part")
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
@@ -20,7 +22,7 @@ class Geometry:
 
     t is theta less the centre of its box. The cost is |u|^2 / 2, less each starting row's multiplier times the change
     in its level. Rows have about unit length in u. The binaries' bounds come first, in branching order, then the other
-    two-sided rows; `width` covers only those. embedded/solver/problem.h describes the remaining fields.
+    two-sided rows; `width` covers only those. embedded/solver/active_set/problem.h describes the rest.
     """
 
     origin: Floats
@@ -42,6 +44,32 @@ class Geometry:
     test_binary: Ints
     test_verdict: Ints
     optimal_outside: bool
+
+    @staticmethod
+    def bare(problem: Problem, n_free: int) -> "Geometry":
+        """Without rows or binaries, for a solver that brings its own. Its steps go by sizes of up to `n_free`."""
+        no_functions, no_indices = np.zeros((0, 1 + problem.parameters.size)), np.zeros(0, dtype=np.int64)
+        return Geometry(
+            origin=np.zeros(0),
+            basis=np.zeros((n_free, 0)),
+            minimiser=no_functions,
+            start=no_indices,
+            start_multiplier=no_functions,
+            curvature=np.zeros(problem.size),
+            curvature_centre=np.zeros(problem.size),
+            curvature_loss=0.0,
+            rows=np.zeros((0, problem.size)),
+            upper=no_functions,
+            width=np.zeros(0),
+            equalities=np.zeros((0, problem.size + problem.parameters.size)),
+            unit=np.zeros(0),
+            lock=np.zeros(0, dtype=np.uint64),
+            branch_threshold=np.zeros(0),
+            test=no_functions,
+            test_binary=no_indices,
+            test_verdict=no_indices.reshape(0, 2),
+            optimal_outside=False,
+        )
 
     @property
     def pivot(self) -> Floats:
@@ -86,6 +114,12 @@ class Tolerances:
     zero_length: float
     cut_margin: float
 
+    @staticmethod
+    def bare(guard: float, allowed_original: Floats) -> "Tolerances":
+        """For a solver that treats nothing as zero."""
+        nothing: dict[str, Any] = {each.name: 0.0 if each.type is float else np.zeros(0) for each in fields(Tolerances)}
+        return Tolerances(**nothing | {"guard": guard, "refines": False, "allowed_original": allowed_original})
+
 
 @dataclass(frozen=True, eq=False)
 class SolverData:
@@ -106,6 +140,15 @@ class SolverData:
         return centre_of(self.problem, self.options)
 
 
+def arrays_of(*parts: Any) -> dict[str, NDArray[Any]]:
+    """Dataclasses of arrays, as the `own` of `SolverData` holds them."""
+    return {f"{type(part).__name__}.{each.name}": getattr(part, each.name) for part in parts for each in fields(part)}
+
+
+def part_of(own: Mapping[str, NDArray[Any]], kind: type[_Part]) -> _Part:
+    return kind(*(own[f"{kind.__name__}.{each.name}"] for each in fields(cast(Any, kind))))
+
+
 def real_type(options: SolverOptions) -> type[np.float32] | type[np.float64]:
     return REAL_TYPES[options.precision]
 
@@ -119,9 +162,15 @@ def as_seen(data: SolverData, thetas: Floats) -> Floats:
 
 
 def centre_of(problem: Problem, options: SolverOptions) -> Floats:
-    """The middle of the parameter box, at a point that the solver's precision holds exactly."""
+    """The middle of the parameter box, at a point that the solver's precision holds exactly.
+
+    The integer solver has no tolerance to hide the rounding of theta - centre, so it takes 0 unless that is exact.
+    """
     parameters = problem.parameters
-    return ((parameters.lower + parameters.upper) / 2).astype(real_type(options)).astype(np.float64)
+    middle = (parameters.lower + parameters.upper) / 2
+    if not options.relaxes:
+        middle = np.where(parameters.upper - parameters.lower <= np.abs(middle) / 2, middle, 0.0)
+    return middle.astype(real_type(options)).astype(np.float64)
 
 
 def radius_of(problem: Problem, options: SolverOptions) -> Floats:

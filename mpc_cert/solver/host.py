@@ -15,11 +15,12 @@ from mpc_cert.solver.constants import FLOPS, ITERATIONS, NODES
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.measures import standard_measures
-from mpc_cert.solver.source import search_files, search_flags, solver_types
+from mpc_cert.solver.source import own_types, search_flags, solver_types
 from mpc_cert.solver.steps import StepCosts, cost_table
 from mpc_cert.solver.tables import tables_of
 
 _HOST = native.EMBEDDED / "host"
+_AT_CAPACITY = ("X", "FREE", "PARAMETERS", "INPUTS", "LEVELS", "AXES")
 _LEAST_CAPACITY = constants_of(native.SOLVER / "config.h")["MPC_CAPACITY"]
 
 
@@ -71,7 +72,7 @@ class HostSolver:
     ) -> None:
         _require_room(data)
         tables = tables_of(data, max_iterations=max_iterations)
-        largest = max(tables.fields[name] for name in ("n_variables", "n_x", "n_free", "n_theta", "n_moves"))
+        largest = max(data.problem.size, *(tables.capacities.get(name, 0) for name in _AT_CAPACITY))
         capacity = max(_LEAST_CAPACITY, 1 << (largest - 1).bit_length())
         self._ffi, self._library = ffi, library = _load(data.options.search, data.options.precision, capacity)
         self._real, self._size = real_type(data.options), data.problem.size
@@ -120,7 +121,7 @@ class HostSolver:
 
 
 def _require_room(data: SolverData) -> None:
-    _, types = search_files(data.options.search).values()
+    types = own_types(data.options.search)
     room = constants_of(native.SOLVER / types)
     for name, needed in solver_for(data.options).capacities(data).items():
         if needed > room.get(f"MPC_MAX_{name}", 0):

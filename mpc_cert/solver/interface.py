@@ -20,6 +20,7 @@ class Node:
     """One relaxation. `fixing` is the index in x and the value of the binary that it adds to its parent's.
 
     `cost` is a lower bound on the objective below the node: exact if it is `integer`, infinite if `infeasible`.
+    `label` says what it fixes, if that is not one binary.
     """
 
     index: int
@@ -29,11 +30,12 @@ class Node:
     iterations: int
     outcome: Literal["branched", "integer", "infeasible", "cut"]
     cost: float
+    label: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solver(ABC):
-    """A search over the shared dual active-set method. Its folder's `SOLVERS` gives one of these for each name.
+    """A search, mostly over the shared dual active-set method. Its folder's `SOLVERS` gives one of these for each name.
 
     presolves: set-up may tighten, drop, pair and lock rows.
     warm_start: a node starts from its parent's solution, and so inherits its rounding.
@@ -59,6 +61,10 @@ class Solver(ABC):
     @abstractmethod
     def search_tables(self, data: SolverData) -> dict[str, Any]:
         """The fields of its `mpc_search_tables`. Each integer array has the type of its field."""
+
+    def counted_steps(self, data: SolverData) -> tuple[StepCosts, StepCosts]:
+        """What counts as an iteration, and what as a node."""
+        return {Step.ITERATION: 1}, {Step.NODE: 1}
 
     def stand_in(self, data: SolverData) -> SolverData:
         """Data from which C can be written before any proof, to find what would stop the real C. It solves nothing."""

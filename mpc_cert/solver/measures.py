@@ -18,13 +18,16 @@ STANDARD_MEASURES = ("iterations", "nodes", "flops")
 
 def standard_measures(data: SolverData) -> dict[str, StepCosts]:
     """In the order of the columns ITERATIONS, NODES and FLOPS."""
-    shared, own = _flops(data), solver_for(data.options).search_flops(data)
+    solver = solver_for(data.options)
+    shared, own = _flops(data) if data.options.relaxes else _stated_flops(data), solver.search_flops(data)
     flops = {step: shared.get(step, 0) + own.get(step, 0) for step in Step}
-    return dict(zip(STANDARD_MEASURES, ({Step.ITERATION: 1}, {Step.NODE: 1}, flops), strict=True))
+    return dict(zip(STANDARD_MEASURES, (*solver.counted_steps(data), flops), strict=True))
 
 
 def most_for_any_input(step_costs: Mapping[Step, Ints], data: SolverData, cap: int) -> int:
     """The most that a run of at most `cap` iterations can cost, whatever path it takes."""
+    if not data.options.relaxes:
+        return solver_for(data.options).most_for_search(step_costs, data, cap=cap, cold_start=0)
     n_free, n_binaries = len(data.geometry.basis), data.geometry.n_binaries
     most = {step: int(table.max(initial=0)) for step, table in step_costs.items()}
 
@@ -39,11 +42,19 @@ def most_for_any_input(step_costs: Mapping[Step, Ints], data: SolverData, cap: i
     return most[Step.CALL] + most[Step.VERIFY] + cap * (most[Step.ITERATION] + change + scan) + search
 
 
+def _stated_flops(data: SolverData) -> StepCosts:
+    """Of reading theta, and of working out the first move."""
+    fields = tables_of(data, max_iterations=0).fields
+    n_theta, n_moves = fields["stated.n_theta"], fields["stated.n_moves"]
+    moves = 2 * len(fields["stated.moves.term"]) + n_moves
+    return {Step.CALL: n_theta + 2 * n_theta * (fields["stated.n_facets"] + n_moves) + moves}
+
+
 def _flops(data: SolverData) -> StepCosts:
     """Additions, multiplications, divisions and square roots as the C writes them, with a step's optional ones."""
     tables = tables_of(data, max_iterations=0)
     fields, strip = tables.fields, tables.capacities.get("STRIP")
-    n, free, binaries, affine = fields["n_x"], fields["n_free"], fields["n_binaries"], 2 * fields["n_theta"]
+    n, free, binaries, affine = fields["n_x"], fields["n_free"], fields["n_binaries"], 2 * fields["stated.n_theta"]
     entries = np.count_nonzero(data.geometry.rows, axis=1).clip(min=1)  # the tables give an empty row one entry
     pins = fields["refines"] and fields["bounds_only"]
     size = np.arange(free + 1)
@@ -51,14 +62,13 @@ def _flops(data: SolverData) -> StepCosts:
     passes = sum(divmod(n, strip)) if strip else _strips(n, n)
     append = 4 + 3 * n + (2 * n + passes) * (free - size - 1).clip(min=0)
     rotations = (size[:, None] - 1 - size[None, :]).clip(min=0)
-    loaded, variables = len(data.geometry.upper), fields["n_variables"]  # a search may bring limits of its own
-    n_affine = loaded - binaries + fields["n_facets"] + variables + fields["n_moves"]
-    products = len(fields["hessian.term"]) + len(fields["moves.term"])
+    loaded, variables = len(data.geometry.upper), fields["stated.n_variables"]  # a search may bring limits of its own
+    n_affine = loaded - binaries + variables
     limits = loaded + 2 * (len(data.geometry.width) - binaries)
-    results = 2 * products + (3 + fields["shifted"]) * variables + fields["n_moves"]
+    results = 2 * len(fields["hessian.term"]) + (3 + fields["shifted"]) * variables
     scan = 2 * entries + 1 + (np.arange(len(entries)) < fields["n_ranges"])
     return {
-        Step.CALL: fields["n_theta"] + affine * n_affine + limits + results,
+        Step.CALL: _stated_flops(data)[Step.CALL] + affine * n_affine + limits + results,
         Step.COLD_START: affine * (len(data.geometry.minimiser) + fields["n_start"]) + binaries,
         Step.SCAN_ROW: scan,
         Step.PROJECT: (2 * entries - 1) * free + entries * (_strips(free, n) + 2),  # with the row's excess

@@ -7,7 +7,8 @@ from typing import Literal
 from mpc_cert.errors import InputError
 
 # Each solver's search. That is the name of its Python folder, and of its files in the solver's and the kernel's C.
-SEARCHES = {"fast": "branch_and_bound", "paper": "branch_and_bound", "guided": "guided"}
+SEARCHES = {"fast": "branch_and_bound", "paper": "branch_and_bound", "guided": "guided", "integer": "integer"}
+ACTIVE_SET = "active_set"
 
 Precision = Literal["double", "float"]
 
@@ -19,7 +20,8 @@ class SolverOptions:
     """How to solve.
 
     solver: `paper` is Algorithm 1 of the paper exactly; `fast` adds warm starts, early cuts and presolve;
-        `guided` looks up the few mode sequences that can be best, and solves only those.
+        `guided` looks up the few mode sequences that can be best, and solves only those;
+        `integer` is for problems in which every variable takes a few values, and solves no QP at all.
     precision: the arithmetic of the generated code.
     guard: the relative rounding that a proof allows for. None suits the precision; 0 is exact arithmetic.
     suboptimality, loss: an answer may cost (1 + loss) times the optimum plus suboptimality, for a shorter search.
@@ -67,6 +69,11 @@ class SolverOptions:
         return SEARCHES[self.solver]
 
     @property
+    def relaxes(self) -> bool:
+        """Whether its nodes are relaxations, which the active-set method solves."""
+        return method_of(self.search) == ACTIVE_SET
+
+    @property
     def cost_limit(self) -> str:
         """The most that an answer may cost, in words."""
         factor, extra = f"{1 + self.loss:.15g} x ", f" + {self.suboptimality:.15g}"
@@ -79,6 +86,11 @@ class SolverOptions:
         if isinstance(self.first, tuple) and len(self.first) != len(order):
             raise InputError(f"first has {len(self.first)} values for {len(order)} binaries")
         return order
+
+
+def method_of(search: str) -> str:
+    """The folder of embedded/solver/ that has the problem, the workspace and the method under a search."""
+    return search if search == SEARCHES["integer"] else ACTIVE_SET
 
 
 def negative_cost(least: float) -> InputError:

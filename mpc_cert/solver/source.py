@@ -11,6 +11,7 @@ from cffi import FFI
 from mpc_cert import native
 from mpc_cert.c_headers import declarations_of
 from mpc_cert.solver.constants import CAPACITIES
+from mpc_cert.solver.options import ACTIVE_SET, method_of
 
 _STANDALONE_FILES = ("config.h", "steps.h")
 _EMITTED = ("solver.h", "solver.c", "self_test.h")
@@ -22,8 +23,17 @@ _TOKEN = re.compile(rf"#[^\n]*|{_TEXT}|[\w.]+|[-+*/%&|^<>=!]+|\S")
 
 
 def search_files(search: str) -> dict[str, str]:
-    """The macros that choose a search, with the file that each stands for."""
-    return {"MPC_SEARCH": f"search/{search}.c", "MPC_SEARCH_TYPES": f"search/{search}.h"}
+    """The macros that choose a search, with the file that each stands for where it is included."""
+    method = method_of(search)
+    files = {f"MPC_{part.upper()}": f"{method}/{part}.h" for part in ("method", "problem", "workspace")}
+    if method == ACTIVE_SET:
+        files |= {"MPC_SEARCH": f"../search/{search}.c", "MPC_SEARCH_TYPES": f"../search/{search}.h"}
+    return files
+
+
+def own_types(search: str) -> str:
+    """The header with the part of the workspace that is a search's own."""
+    return f"search/{search}.h" if method_of(search) == ACTIVE_SET else f"{search}/workspace.h"
 
 
 def search_flags(search: str) -> list[str]:
@@ -34,7 +44,9 @@ def solver_types(
     search: str, precision: str, lengths: Mapping[str, int] | None = None, then: Path | None = None
 ) -> FFI:
     """`mpc_problem` and `mpc_workspace`, and what a further header declares. An array's length is 1 unless given."""
-    files = ("constants.h", "active_set/iterate.h", f"search/{search}.h", "workspace.h", "problem.h")
+    method = method_of(search)
+    beneath = ("constants.h", "active_set/iterate.h", own_types(search)) if method == ACTIVE_SET else ()
+    files = ("statement.h", *beneath, f"{method}/workspace.h", f"{method}/problem.h")
     headers = [native.SOLVER / file for file in files] + ([then] if then else [])
     unknown = ["MPC_N_X", *(f"MPC_MAX_{suffix}" for suffix in CAPACITIES)]
     return declarations_of(*headers, real=precision, lengths={**dict.fromkeys(unknown, 1), **(lengths or {})})
@@ -45,7 +57,7 @@ class Amalgamation:
 
     def __init__(self, search: str, folder: Path = native.SOLVER) -> None:
         self._folder = folder = folder.resolve()
-        self._chosen = {macro: folder / file for macro, file in search_files(search).items()}
+        self._chosen = search_files(search)
         self._given = {(folder / file).resolve() for file in _STANDALONE_FILES}
 
     def text_of(self, file: str | Path) -> str:
@@ -62,7 +74,7 @@ class Amalgamation:
             lines = [line for line in lines[:-1] if line.split()[1:] != [guard]]
         ours = [line for line in lines if line.startswith("#include ") and "<" not in line]
         names = (line.split()[1] for line in ours)
-        parts = [self.text_of(self._chosen.get(name) or path.parent / name.strip('"')) for name in names]
+        parts = [self.text_of(path.parent / self._chosen.get(name, name.strip('"'))) for name in names]
         text = "\n\n".join([*parts, "\n".join(line for line in lines if line not in ours)])
         return "\n\n".join(block.strip("\n") for block in text.split("\n\n") if block.strip("\n"))
 

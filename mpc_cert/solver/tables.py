@@ -1,4 +1,4 @@
-"""Solver data as the fields of `mpc_problem` in embedded/solver/problem.h, in the solver's own precision."""
+"""Solver data as the fields of `mpc_problem` in embedded/solver/, in the solver's own precision."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -46,15 +46,53 @@ def margin_of(problem: Problem, options: SolverOptions) -> Floats:
 
 def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
     require_current(data, "run the solver")
-    problem, geometry, tolerances, centre = data.problem, data.geometry, data.tolerances, data.centre
-    parameters, real, solver = problem.parameters, real_type(data.options), solver_for(data.options)
+    solver = solver_for(data.options)
+    given = {f"stated.{name}": value for name, value in _statement(data).items()} | {"max_iterations": max_iterations}
+    if data.options.relaxes:
+        given |= _for_active_set(data) | {f"search.{name}": value for name, value in solver.search_tables(data).items()}
+    fields = {name: _in_precision(value, data) for name, value in (given | solver.shared_tables(data)).items()}
+    capacities = {suffix: fields[size] for suffix, size in CAPACITIES.items() if size in fields}
+    return Tables(fields, {suffix: max(length, 1) for suffix, length in (capacities | solver.capacities(data)).items()})
+
+
+def sparse_tables(name: str, matrix: Floats, data: SolverData) -> dict[str, NDArray[Any]]:
+    """The fields of an `mpc_sparse`."""
+    stored = matrix != 0
+    stored[:, :1] |= ~stored.any(axis=1, keepdims=True)  # the solver reads each row's first entry unasked
+    row, column = np.nonzero(stored)
+    terms = np.zeros(len(row), np.dtype([("value", real_type(data.options)), ("column", np.uint32)], align=True))
+    terms["value"], terms["column"] = _in_precision(matrix[row, column], data), column
+    return {f"{name}.start": np.searchsorted(row, np.arange(len(matrix) + 1)).astype(np.uint32), f"{name}.term": terms}
+
+
+def _statement(data: SolverData) -> dict[str, Any]:
+    problem, parameters, centre, allowed = data.problem, data.problem.parameters, data.centre, data.tolerances.allowed_original
     move = problem.first_move or FirstMove(
         (), np.zeros((0, problem.size)), np.zeros((0, parameters.size)), np.zeros(0), np.zeros(0)
     )
-    facet = centred(-parameters.b - np.abs(parameters.A) @ set_margin(data), parameters.A, centre)
-    allowed = np.concatenate([tolerances.allowed_original, tolerances.allowed_original[len(problem.b) :]])
-    constant = np.concatenate([problem.b, problem.b_eq, -problem.b_eq]) + allowed / 2
-    originals = np.vstack([problem.A, problem.A_eq, -problem.A_eq])
+    constant = np.concatenate([problem.b, problem.b_eq, -problem.b_eq])
+    constant += np.concatenate([allowed, allowed[len(problem.b) :]]) / 2
+    return {
+        "n_variables": problem.size,
+        "n_theta": parameters.size,
+        "n_facets": len(parameters.b),
+        "n_originals": len(constant),
+        "n_moves": len(move.names),
+        "optimal_outside": bool(data.geometry.optimal_outside),
+        "centre": centre,
+        **_limits_of_theta(data),
+        "facet": centred(-parameters.b - np.abs(parameters.A) @ set_margin(data), parameters.A, centre),
+        **sparse_tables("originals", np.vstack([problem.A, problem.A_eq, -problem.A_eq]), data),
+        "original_limit": centred(constant, np.vstack([problem.W, problem.W_eq, -problem.W_eq]), centre),
+        "last_places": last_places_of(data.options.precision) / 2,
+        **sparse_tables("moves", move.from_x, data),
+        "move_offset": centred(move.offset, move.from_theta, centre),
+        "fallback": move.fallback,
+    }
+
+
+def _for_active_set(data: SolverData) -> dict[str, Any]:
+    problem, geometry, tolerances, real = data.problem, data.geometry, data.tolerances, real_type(data.options)
     dense = {
         "origin": geometry.origin if geometry.origin.any() else np.zeros(0),
         "basis": geometry.basis,
@@ -67,64 +105,33 @@ def tables_of(data: SolverData, *, max_iterations: int) -> Tables:
         "rounding": tolerances.rounding,
         "leeway": np.maximum(tolerances.allowed - tolerances.row - tolerances.rounding, 0.0)[geometry.n_binaries :],
         "tie_break": tolerances.tie_break,
-        "centre": centre,
-        "facet": facet,
-        "gradient": centred(problem.f, problem.f_theta, centre),
-        "original_limit": centred(constant, np.vstack([problem.W, problem.W_eq, -problem.W_eq]), centre),
-        "move_offset": centred(move.offset, move.from_theta, centre),
-        "fallback": move.fallback,
+        "gradient": centred(problem.f, problem.f_theta, data.centre),
     }
-    sparse = {
-        "rows": geometry.rows,
-        "hessian": np.triu(problem.H) - np.diag(np.diag(problem.H)) / 2,
-        "originals": originals,
-        "moves": move.from_x,
-    }
-    arrays: dict[str, NDArray[Any]] = {
-        "literal": np.array([(1 << bit) % 2**64 for bit in range(2 * geometry.n_binaries)], dtype=np.uint64),
-        "lock": geometry.lock,
-        "start_row": geometry.start.astype(np.uint16),
-    }
-    for name, matrix in sparse.items():
-        stored = matrix != 0
-        stored[:, 0] |= ~stored.any(axis=1)  # the solver reads each row's first entry unasked
-        row, column = np.nonzero(stored)
-        arrays[f"{name}.start"] = np.searchsorted(row, np.arange(len(matrix) + 1)).astype(np.uint32)
-        terms = np.zeros(len(row), np.dtype([("value", real), ("column", np.uint32)], align=True))
-        terms["value"], terms["column"] = _in_precision(matrix[row, column], data), column
-        arrays[f"{name}.term"] = terms
-    dense = {name: np.asarray(values, dtype=np.float64) for name, values in dense.items()}
-    scalars = {
-        "n_variables": problem.size,
+    rows = sparse_tables("rows", geometry.rows, data)
+    return {
         "n_x": geometry.rows.shape[1],
         "n_free": len(geometry.basis),
-        "n_theta": parameters.size,
         "n_binaries": geometry.n_binaries,
         "n_ranges": len(geometry.width),
         "n_rows": len(geometry.rows),
         "n_start": len(geometry.start),
-        "n_facets": len(facet),
-        "n_originals": len(originals),
-        "n_moves": len(move.names),
-        "max_iterations": max_iterations,
-        "prunes_early": solver.prunes_early,
+        "prunes_early": solver_for(data.options).prunes_early,
         "refines": bool(tolerances.refines),
-        "bounds_only": len(arrays["rows.term"]) == len(geometry.rows),
+        "bounds_only": len(rows["rows.term"]) == len(geometry.rows),
         "shifted": bool(geometry.origin.any()),
         "locks": bool((geometry.lock != NEVER_LOCKED).any()),
-        "optimal_outside": bool(geometry.optimal_outside),
         "zero_pivot": real(tolerances.zero_pivot),
         "sure_pivot": real(tolerances.sure_pivot),
         "zero_curvature": real(tolerances.zero_length**2),
         "cut_margin": real(tolerances.cut_margin),
         "suboptimality": real(data.options.suboptimality),
-        "last_places": real(last_places_of(data.options.precision) / 2),
+        "literal": np.array([(1 << bit) % 2**64 for bit in range(2 * geometry.n_binaries)], dtype=np.uint64),
+        "lock": geometry.lock,
+        "start_row": geometry.start.astype(np.uint16),
+        **rows,
+        **sparse_tables("hessian", np.triu(problem.H) - np.diag(np.diag(problem.H)) / 2, data),
+        **{name: np.asarray(values, dtype=np.float64) for name, values in dense.items()},
     }
-    search = {f"search.{name}": value for name, value in solver.search_tables(data).items()}
-    given = {**scalars, **arrays, **dense, **_limits_of_theta(data), **search, **solver.shared_tables(data)}
-    fields = {name: _in_precision(value, data) for name, value in given.items()}
-    capacities = {suffix: fields[size] for suffix, size in CAPACITIES.items()} | solver.capacities(data)
-    return Tables(fields, {suffix: max(length, 1) for suffix, length in capacities.items()})
 
 
 def _limits_of_theta(data: SolverData) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What each of the solver's steps costs in one binary."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -24,7 +25,7 @@ class BinaryCosts:
 def costs_in_binary(
     binary: Binary, paths: Paths, data: SolverData, weights: Mapping[str, Weights]
 ) -> dict[str, BinaryCosts]:
-    sizes = tables_of(data, max_iterations=0).fields
+    sizes = defaultdict(int, tables_of(data, max_iterations=0).fields)  # the integer solver has no working set
     n_free, n_rows = sizes["n_free"], max(sizes["n_rows"], 1)
     ranges = Ranges(
         fields={"size": range(n_free + 1), "depth": range(sizes["n_binaries"] + 1)},

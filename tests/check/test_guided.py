@@ -11,7 +11,8 @@ from mpc_cert import Model, certify_problem
 from mpc_cert.check import check, guided_checker
 from mpc_cert.check.guide_points import around_mode_changes, around_planes
 from mpc_cert.codegen import generate
-from mpc_cert.solver.guided.parts import arrays_of, parts_of
+from mpc_cert.solver.data import arrays_of
+from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.solver import leaves_at
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.status import Status

@@ -8,9 +8,9 @@ import pytest
 from mpc_cert.certify import prepare
 from mpc_cert.codegen import Controller, generate
 from mpc_cert.errors import InputError
+from mpc_cert.solver.data import arrays_of
 from mpc_cert.solver.guided import tables
 from mpc_cert.solver.guided.guide import Guide
-from mpc_cert.solver.guided.parts import arrays_of
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.status import Status
 from tests.codegen.guided import FALLBACK, guided

@@ -14,8 +14,9 @@ from mpc_cert.errors import InputError
 from mpc_cert.report.leaves import figures_of
 from mpc_cert.report.listing import listing_at
 from mpc_cert.report.spelling import spelling_of
+from mpc_cert.solver.data import arrays_of
 from mpc_cert.solver.guided.guide import Guide
-from mpc_cert.solver.guided.parts import arrays_of, parts_of
+from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.solver import leaves_at, list_at
 from mpc_cert.solver.host import HostSolver
 from tests.report.support import page_of

@@ -9,7 +9,8 @@ import pytest
 from mpc_cert import Model
 from mpc_cert.certify import prepare
 from mpc_cert.errors import InputError
-from mpc_cert.solver.guided.parts import arrays_of, part_of, parts_of
+from mpc_cert.solver.data import arrays_of, part_of
+from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.stages import Stages
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions

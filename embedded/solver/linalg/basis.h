@@ -5,8 +5,8 @@
 #ifndef MPC_BASIS_H
 #define MPC_BASIS_H
 
-#include "../workspace.h"
-#include "arithmetic.h"
+#include "../active_set/workspace.h"
+#include "rows.h"
 
 /* Strips are equal, and as few as fit the 16 registers of a double FPU. Several of them need loops around them too,
  * so they are narrower, which keeps the code within 8 kB. */

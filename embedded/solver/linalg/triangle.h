@@ -4,7 +4,7 @@
 #define MPC_TRIANGLE_H
 
 #include "../active_set/iterate.h"
-#include "arithmetic.h"
+#include "rows.h"
 
 #define BLOCK 3
 

@@ -300,7 +300,7 @@ static bool is_refuted(const mpc_workspace *work, const mpc_result *result)
 /* It comes out closed if every sequence on the list got a verdict, or could not have been the best. */
 static relaxation search(mpc_workspace *work, mpc_result *result)
 {
-    const int32_t leaf = leaf_at(&problem.search.guide, 0u, work->centred, problem.n_theta);
+    const int32_t leaf = leaf_at(&problem.search.guide, 0u, work->centred, problem.stated.n_theta);
     const uint32_t end = problem.search.list_start[leaf + 1];
     uint32_t position = problem.search.list_start[leaf];
     relaxation outcome = RELAXATION_OUT_OF_ITERATIONS;

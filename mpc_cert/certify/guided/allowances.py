@@ -3,10 +3,9 @@
 import numpy as np
 
 from mpc_cert.certify.guided.pruning import Allowance
-from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.data import SolverData, part_of
 from mpc_cert.solver.guided.domain import IMPLIED
 from mpc_cert.solver.guided.harm import SPENT
-from mpc_cert.solver.guided.parts import part_of
 from mpc_cert.solver.guided.stages import Stages
 from mpc_cert.solver.setup.accuracy import ACCURACY
 

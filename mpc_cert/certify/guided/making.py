@@ -10,9 +10,9 @@ from mpc_cert.certify.guided.journal import Journal
 from mpc_cert.certify.guided.lookup import lookup_tree
 from mpc_cert.certify.guided.pruning import Pruning, Standing
 from mpc_cert.certify.slices import slices_of
-from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.data import SolverData, part_of
 from mpc_cert.solver.guided.assembly import with_guide
-from mpc_cert.solver.guided.parts import has_guide, part_of
+from mpc_cert.solver.guided.parts import has_guide
 from mpc_cert.solver.guided.stages import Stages
 from mpc_cert.solver.guided.trials import require_right_answers
 

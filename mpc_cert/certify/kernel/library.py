@@ -10,7 +10,7 @@ from cffi import FFI
 from mpc_cert import native
 from mpc_cert.c_headers import constants_of, declarations_of
 from mpc_cert.errors import ToolError
-from mpc_cert.solver.source import search_files, search_flags
+from mpc_cert.solver.source import own_types, search_flags
 
 SOURCES = Path(__file__).resolve().parent / "c"
 OPTIMISING = ("-O3", "-march=native")
@@ -25,7 +25,7 @@ def kernel_version() -> str:
 @cache
 def load_kernel(search: str, dimension: int) -> tuple[FFI, Any]:
     """The kernel for one search and this many coordinates."""
-    code, types = search_files(search).values()
+    code, types = f"search/{search}.c", own_types(search)
     flags = [f"-DDIM={dimension}", f"-iquote{native.SOLVER}", *search_flags(search)]
     flags += [f'-DKERNEL_SEARCH="{code}"', f'-DKERNEL_SEARCH_TYPES="{types}"']
     library = _optimised(SOURCES / "kernel.c", flags)

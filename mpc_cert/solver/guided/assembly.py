@@ -7,13 +7,11 @@ import numpy as np
 from mpc_cert.arrays import Floats
 from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
-from mpc_cert.solver.constants import NEVER_LOCKED
-from mpc_cert.solver.data import Geometry, SolverData, Tolerances, radius_of, stagger
+from mpc_cert.solver.data import Geometry, SolverData, Tolerances, arrays_of, part_of, radius_of, stagger
 from mpc_cert.solver.finite import assignments_of
 from mpc_cert.solver.guided.graph import junctions_of
 from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.layout import columns_of, layouts_of
-from mpc_cert.solver.guided.parts import arrays_of, part_of
 from mpc_cert.solver.guided.refusal import INSTEAD
 from mpc_cert.solver.guided.rows import SharedRows, shared_rows
 from mpc_cert.solver.guided.stages import Stages, stages_of
@@ -61,7 +59,9 @@ def without_guide(problem: Problem, options: SolverOptions) -> SolverData:
         raise negative_cost(least)
     rows = shared_rows(stages, columns)
     geometry = replace(
-        _frame(problem, stages, rows),
+        Geometry.bare(problem, stages.n_free()),  # the rest differs by sequence, so the C makes it
+        rows=rows.matrix,
+        unit=np.ones(len(rows.terms)),
         curvature=curvature.weights,
         curvature_centre=curvature.centre,
         curvature_loss=curvature.loss,
@@ -98,32 +98,6 @@ def with_guide(data: SolverData, tails: Tails, guide: Guide) -> SolverData:
         geometry=replace(data.geometry, rows=matrix * unit[:, None], unit=unit),
         tolerances=replace(tolerances, allowed_original=data.tolerances.allowed_original),
         own=arrays_of(stages, rows, tails, guide),
-    )
-
-
-def _frame(problem: Problem, stages: Stages, rows: SharedRows) -> Geometry:
-    """The basis, the minimiser and the limits differ by sequence, so the C makes them. This has only their shapes."""
-    no_functions, no_indices = np.zeros((0, 1 + problem.parameters.size)), np.zeros(0, dtype=np.int64)
-    return Geometry(
-        origin=np.zeros(0),
-        basis=np.zeros((stages.n_free(), 0)),
-        minimiser=no_functions,
-        start=no_indices,
-        start_multiplier=no_functions,
-        curvature=np.zeros(problem.size),
-        curvature_centre=np.zeros(problem.size),
-        curvature_loss=0.0,
-        rows=rows.matrix,
-        upper=no_functions,
-        width=np.zeros(0),
-        equalities=np.zeros((0, problem.size + problem.parameters.size)),
-        unit=np.ones(len(rows.terms)),
-        lock=np.full(0, NEVER_LOCKED, dtype=np.uint64),
-        branch_threshold=np.zeros(0),
-        test=no_functions,
-        test_binary=no_indices,
-        test_verdict=no_indices.reshape(0, 2),
-        optimal_outside=False,
     )
 
 

@@ -1,22 +1,18 @@
 """The guided solver's own arrays in `SolverData`, by the types that give them a meaning."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.errors import ProofError
-from mpc_cert.solver.data import SolverData, Tolerances
+from mpc_cert.solver.data import SolverData, Tolerances, part_of
 from mpc_cert.solver.guided.guide import Guide
 from mpc_cert.solver.guided.rows import SharedRows
 from mpc_cert.solver.guided.stages import Stages
 from mpc_cert.solver.guided.tails import Tails
 
 _CAPS = "caps"
-_Part = TypeVar("_Part", Stages, SharedRows, Tails, Guide)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,16 +21,6 @@ class Parts:
     rows: SharedRows
     tails: Tails
     guide: Guide
-
-
-def arrays_of(*parts: Stages | SharedRows | Tails | Guide) -> dict[str, NDArray[Any]]:
-    return {
-        f"{type(part).__name__}.{field.name}": getattr(part, field.name) for part in parts for field in fields(part)
-    }
-
-
-def part_of(own: Mapping[str, NDArray[Any]], kind: type[_Part]) -> _Part:
-    return kind(*(own[f"{kind.__name__}.{field.name}"] for field in fields(kind)))
 
 
 def as_held(data: SolverData) -> tuple[Floats, Tolerances]:

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.problem import Problem
-from mpc_cert.solver.data import SolverData, as_seen, real_type
+from mpc_cert.solver.data import SolverData, arrays_of, as_seen, part_of, real_type
 from mpc_cert.solver.guided.assembly import with_guide, without_guide
 from mpc_cert.solver.guided.guide import Guide
-from mpc_cert.solver.guided.parts import arrays_of, as_held, part_of, parts_of
+from mpc_cert.solver.guided.parts import as_held, parts_of
 from mpc_cert.solver.guided.rows import SharedRows
 from mpc_cert.solver.guided.stages import Stages
 from mpc_cert.solver.guided.tables import capacities, require_room, search_tables

@@ -9,9 +9,9 @@ from mpc_cert import native
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.c_headers import constants_of
 from mpc_cert.errors import InputError
-from mpc_cert.solver.data import SolverData, real_type
+from mpc_cert.solver.data import SolverData, part_of, real_type
 from mpc_cert.solver.guided.guide import depth_of
-from mpc_cert.solver.guided.parts import Parts, as_held, caps_of, part_of, parts_of
+from mpc_cert.solver.guided.parts import Parts, as_held, caps_of, parts_of
 from mpc_cert.solver.guided.stages import END, Stages
 
 _SMALLER = "shorten the horizon, or allow more --loss"

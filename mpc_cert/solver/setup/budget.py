@@ -38,6 +38,8 @@ class ErrorBudget:
     loss: float = 0.0
 
     def __str__(self) -> str:
+        if self.row is None and not self.cost_floor:
+            return "rows and cost hold to rounding, since the search has no tolerance"
         rows = f"rows hold to {self.row_share:.1e} of their sampled spread: {self.row_violation:.2g} in {self.row}\n"
         cost = f"the cost is optimal to {self.cost_share:.1e} of ({self.cost_floor:.3g} + the cost at stake)"
         cost += f", plus {self.suboptimality:g}" * bool(self.suboptimality)
@@ -55,6 +57,8 @@ class _Row:
 
 def budget_of(data: SolverData) -> ErrorBudget:
     require_current(data, "work out the error budget")
+    if not data.options.relaxes:
+        return ErrorBudget(0.0, None, 0.0, 0.0, 0.0, 0.0)
     geometry, tolerances, share = data.geometry, data.tolerances, ACCURACY[data.options.precision]
     ties = np.sort(tolerances.tie_break)[::-1][: ties_at_once(geometry)]
     loss = tolerances.cut_margin + float(ties @ ties) / 2

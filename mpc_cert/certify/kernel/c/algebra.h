@@ -14,7 +14,7 @@
 
 /* The solver's own, for its kinds of step and its constants. */
 #include "steps.h"
-#include "workspace.h"
+#include "active_set/workspace.h"
 
 #include KERNEL_SEARCH_TYPES
 #include "kernel.h"

@@ -1,7 +1,7 @@
 #ifndef MPC_WORKSPACE_H
 #define MPC_WORKSPACE_H
 
-#include "active_set/iterate.h"
+#include "iterate.h"
 #include MPC_SEARCH_TYPES
 
 typedef struct {

@@ -1,0 +1,110 @@
+"""Find the finite sets that a problem's binaries encode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_cert import native
+from mpc_cert.arrays import Floats, Ints
+from mpc_cert.c_headers import constants_of
+from mpc_cert.errors import InputError
+from mpc_cert.problem import Problem
+from mpc_cert.solver.precision import last_places_of
+
+NONE = -1
+_MOST_VALUES = constants_of(native.SOLVER / "integer" / "workspace.h")["MPC_MAX_VALUES"]
+_NAMED = 3
+# What the model's own variables of each kind come from.
+_WRITTEN_AS = {
+    "slack": "a soft limit",
+    "abs": "an absolute value in the cost",
+    "max": "a maximum in the cost",
+    "product": "a product with a real variable",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """For each level and value, the index in x of the binary that the value sets, or NONE.
+
+    A level with fewer values than the widest repeats its first.
+    """
+
+    binary: Ints
+    count: Ints
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    def by_value(self, rows: Floats) -> Floats:
+        """What each level and value adds to rows over x."""
+        return np.asarray(np.append(rows, np.zeros((*rows.shape[:-1], 1)), axis=-1)[..., self.binary])
+
+    def plan(self, values: Ints, size: int) -> Floats:
+        return np.isin(np.arange(size), self.binary[np.arange(len(values)), values]).astype(np.float64)
+
+
+def real_variables(problem: Problem) -> list[str]:
+    return [name for index, name in enumerate(problem.variable_names) if index not in problem.binary]
+
+
+def levels_of(problem: Problem) -> Levels:
+    """In the order of their first binaries, and without the values that a row rules out whatever theta is."""
+    if real := real_variables(problem):
+        raise InputError(_refusal(real))
+    levels = _from_lists([[NONE, *group] for group in sorted(_groups(problem))])
+    rows, limits, slopes = all_rows(problem)
+    rows, limits = rows[~slopes.any(axis=1)], limits[~slopes.any(axis=1)]
+    while True:
+        shares = levels.by_value(rows)
+        least = shares.min(axis=2, keepdims=True)
+        others = least.sum(axis=1, keepdims=True) - least
+        noise = last_places_of("double") * (np.abs(least).sum(axis=1, keepdims=True) + np.abs(shares))
+        fits = (shares + others - noise <= limits[:, None, None]).all(axis=0)
+        # Without any solution a level keeps one value, and the search finds that the rows reject it.
+        kept = [row[:n][fit[:n]].tolist() or [row[0]] for row, fit, n in zip(levels.binary, fits, levels.count, strict=True)]
+        if sum(map(len, kept)) == levels.count.sum():
+            return levels
+        levels = _from_lists(kept)
+
+
+def all_rows(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """A, b and W, with each equality as two rows."""
+    parts = (problem.A, problem.A_eq), (problem.b, problem.b_eq), (problem.W, problem.W_eq)
+    rows, limits, slopes = (np.concatenate([below, equal, -equal]) for below, equal in parts)
+    return rows, limits, slopes
+
+
+def _groups(problem: Problem) -> list[list[int]]:
+    """Binaries of which a row lets at most one be 1. Where such rows overlap, names go first, and then sizes."""
+    rows, limits, slopes = all_rows(problem)
+    found = []
+    for row, limit in zip(rows[~slopes.any(axis=1)], limits[~slopes.any(axis=1)], strict=True):
+        members = np.flatnonzero(row)
+        if len(members) > 1 and row.min() >= 0 and np.sort(row[members])[:2].sum() > limit * (1 + 1e-9):
+            found.append(members.tolist())
+    stems = [name.rpartition("=")[0] or name for name in problem.variable_names]
+    found.sort(key=lambda members: (len({stems[index] for index in members}) > 1, -len(members)))
+    groups, left = [], set(problem.binary)
+    for members in found:
+        free = [index for index in members if index in left]
+        while len(free) > 1:
+            groups.append(free[: _MOST_VALUES - 1])
+            left -= set(groups[-1])
+            free = free[_MOST_VALUES - 1 :]
+    return groups + [[index] for index in left]
+
+
+def _from_lists(values: list[list[int]]) -> Levels:
+    width = max(map(len, values))
+    return Levels(np.array([each + each[:1] * (width - len(each)) for each in values]), np.array([*map(len, values)]))
+
+
+def _refusal(real: list[str]) -> str:
+    names = ", ".join(map(repr, real[:_NAMED])) + f" and {len(real) - _NAMED} more" * (len(real) > _NAMED)
+    stems = dict.fromkeys(name.partition(".")[0] for name in real if "." in name)
+    origins = "".join(f" {stem}.* stands for {_WRITTEN_AS[stem]}." for stem in stems if stem in _WRITTEN_AS)
+    return (
+        f"the integer solver takes only variables with a finite set of values, and {names} "
+        f"{'is' if len(real) == 1 else 'are'} real.{origins} Use --solver fast or guided"
+    )

@@ -1,0 +1,94 @@
+"""The integer solver's own fields of `mpc_problem`, and what its steps cost."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mpc_cert.arrays import Ints
+from mpc_cert.errors import InputError
+from mpc_cert.solver.data import SolverData, centred, part_of
+from mpc_cert.solver.integer.levels import NONE, Levels
+from mpc_cert.solver.integer.rules import Rules
+from mpc_cert.solver.integer.squares import Squares
+from mpc_cert.solver.steps import Step, StepCosts
+from mpc_cert.solver.tables import sparse_tables
+
+SWEEPS = "sweeps"
+_INDICES = ("first_link", "link_from", "share_level", "first_test", "test_row", "test_start", "test_share")
+_MOST_ROWS = 2**15
+
+
+def own_tables(data: SolverData) -> dict[str, Any]:
+    levels, rules, squares = (part_of(data.own, kind) for kind in (Levels, Rules, Squares))
+    if max(len(rules.share), len(rules.test_row), len(rules.link_from), 2 * len(rules.limit)) >= 2 * _MOST_ROWS:
+        raise InputError(
+            f"the integer solver takes rows with up to {2 * _MOST_ROWS - 1:,} terms in all, and this problem has more; "
+            "shorten the horizon, or use --solver fast"
+        )
+    hessian = squares.factor.T @ squares.factor
+    np.fill_diagonal(hessian, 0.0)
+    return {
+        "n_levels": len(levels),
+        "n_values": levels.binary.shape[1],
+        "n_axes": len(hessian),
+        "n_sweeps": int(data.own[SWEEPS][0]),
+        "n_links": len(rules.link_from),
+        "n_rows": len(rules.limit),
+        "n_moving": len(rules.slope),
+        "n_tests": len(rules.test_row),
+        "n_early_tests": int(rules.first_test[0]),
+        "count": levels.count.astype(np.uint8),
+        "first_axis": squares.first_axis.astype(np.uint16),
+        **{name: getattr(squares, name) for name in ("point", "price", "pull", "factor", "image")},
+        "reciprocal": 1 / np.diag(squares.factor),
+        "coupling": hessian,
+        **{name: getattr(rules, name).astype(np.uint16) for name in _INDICES},
+        **{name: getattr(rules, name) for name in ("limit", "share", "test_rest")},
+        "link_mask": rules.link_mask.astype(np.uint32),
+        **sparse_tables("slope", rules.slope, data),
+        **_for_the_answer(data, levels),
+    }
+
+
+def _for_the_answer(data: SolverData, levels: Levels) -> dict[str, Any]:
+    problem = data.problem
+    variables = list(dict.fromkeys(index for index in levels.binary.ravel().tolist() if index != NONE))
+    numbers = np.zeros(problem.size + 1, dtype=np.uint16)
+    numbers[variables] = np.arange(1, len(variables) + 1)
+    hessian = np.pad(problem.H[np.ix_(variables, variables)], (1, 0))
+    return {
+        "binary": numbers[levels.binary],
+        "variable": np.array(variables, dtype=np.uint16),
+        "gradient": centred(problem.f + np.diag(problem.H) / 2, problem.f_theta, data.centre)[variables],
+        "hessian": hessian[np.tril_indices(len(hessian), -1)],
+    }
+
+
+def own_flops(data: SolverData) -> StepCosts:
+    rules, squares, affine = part_of(data.own, Rules), part_of(data.own, Squares), 2 * data.problem.parameters.size
+    (n_levels, n_values), n_axes = squares.price.shape, len(squares.point)
+    tests = np.append(0, np.cumsum(rules.test_share - rules.test_start + n_values))[rules.first_test]
+    rooms = 2 * np.count_nonzero(rules.slope) + len(rules.slope)
+    sweeps = int(data.own[SWEEPS][0]) * n_axes * (2 * n_axes + 1)
+    centring = n_axes * (affine + 2 * n_values + n_axes + 2) + sweeps + n_levels * n_values
+    answer = n_levels * (affine + 1) + n_levels * (n_levels - 1) // 2
+    trying = np.diff(tests) + n_values + np.diff(squares.first_axis) * (2 * squares.first_axis[:-1] + 3 * n_values)
+    return {Step.CALL: int(rooms + tests[0] + centring + answer), Step.BRANCH: np.append(trying, 0)}
+
+
+def whole_tree(data: SolverData, step_costs: Mapping[Step, Ints]) -> int:
+    """The cost of a search that cuts nothing, and finds a better plan each time that it reaches the last level.
+
+    Links keep some values from following others. Of several, only the one that keeps most away is counted.
+    """
+    levels, rules = part_of(data.own, Levels), part_of(data.own, Rules)
+    choose, total, visits = int(step_costs[Step.CHOOSE][0]), int(step_costs[Step.CALL][0]), 1
+    for level, count in enumerate(levels.count.tolist()):
+        # A visit ends with a choice that finds nothing or a plan, and each but the root's begins with one.
+        total += visits * (int(step_costs[Step.BRANCH][level]) + choose * (1 + (level > 0)))
+        if level == len(levels) - 1:
+            break
+        masks = rules.link_mask[rules.first_link[level] : rules.first_link[level + 1]] & (2**count - 1)
+        visits *= min([count, *(max(mask.bit_count() for mask in each) for each in masks.tolist())])
+    return total + visits * int(step_costs[Step.INCUMBENT][0])
