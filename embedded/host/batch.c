@@ -15,6 +15,7 @@ void batch_sizes(int64_t *sizes)
     sizes[2] = N_U;
     sizes[3] = JOIN(UPPER, _MAX_ITERATIONS);
     sizes[4] = sizeof(JOIN(LOWER, _workspace));
+    sizes[5] = sizeof(JOIN(LOWER, _real));
 }
 
 void batch_solve(void *workspace, int64_t count, const double *thetas, int64_t *counts, double *numbers)

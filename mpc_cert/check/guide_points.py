@@ -7,6 +7,7 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.check.points import PIECE, POINTS_PER_SPOT, Points, beside
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.finite import enumerated
 from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.precision import UNIT_ROUNDOFF
@@ -21,7 +22,8 @@ def around_planes(data: SolverData, known: Floats, count: int, rng: np.random.Ge
 
     A cell is convex, so the line between two `known` points on its two sides meets its plane inside it.
     """
-    guide, binary = parts_of(data).guide, 1 + np.array(data.problem.parameters.binary, dtype=np.int64)
+    guide = parts_of(data).guide
+    finite = 1 + np.array(enumerated(data.problem.parameters, data.options.precision), dtype=np.int64)
     each = max(count // (POINTS_PER_SPOT * max(len(guide.planes), 1)), 1)
     ends: list[tuple[Floats, Floats]] = []
     cells = [(0, known)] if len(guide.planes) else []
@@ -31,7 +33,7 @@ def around_planes(data: SolverData, known: Floats, count: int, rng: np.random.Ge
         values = plane[0] + (inside - data.centre) @ plane[1:]
         sides = np.flatnonzero(values <= 0), np.flatnonzero(values > 0)
         cells += [(child, inside[side]) for child, side in zip(guide.children[node], sides, strict=True) if child >= 0]
-        if all(map(len, sides)) and not plane[binary].any():
+        if all(map(len, sides)) and not plane[finite].any():
             low, high = (rng.choice(side, each) for side in sides)
             steps = inside[high] - inside[low]
             ends.append((inside[low] + (values[low] / (values[low] - values[high]))[:, None] * steps, steps))
@@ -58,7 +60,7 @@ def around_mode_changes(data: SolverData, count: int, rng: np.random.Generator) 
     for start in range(0, wanted, _SPOTS):
         spots = min(_SPOTS, wanted - start)
         near, far = (parameters.sample(8 * spots + 200, rng) for _ in range(2))
-        far[:, list(parameters.binary)] = near[:, list(parameters.binary)]
+        far = np.where(parameters.is_finite, near, far)
         near, far = near[parameters.contains(far)], far[parameters.contains(far)]
         pairs, columns = _changes(labels_at(near), labels_at(far), spots, rng)
         if len(pairs):

@@ -1,5 +1,6 @@
 """Where the harness looks. Each source yields pieces of bounded size, named by their kind."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -36,20 +37,27 @@ def at_random(parameters: ParameterSet, count: int, rng: np.random.Generator) ->
 
 def on_grid(parameters: ParameterSet, count: int, rng: np.random.Generator) -> Points:
     """An odd number of levels, so that the middle is one: symmetric models tie there. A sample, if it is too large."""
-    is_binary = np.isin(np.arange(parameters.size), parameters.binary)
-    moves = parameters.lower < parameters.upper
-    side = (count / 2.0 ** (moves & is_binary).sum()) ** (1 / max((moves & ~is_binary).sum(), 1))
-    levels = np.where(moves, np.where(is_binary, 2, max(3, (int(side) - 1) | 1)), 1)
-    strides, total = np.cumprod(levels) // levels, int(levels.prod())
+    finite, is_real = parameters.finite, (parameters.lower < parameters.upper) & ~parameters.is_finite
+    levels = np.array(
+        [len(finite[index]) if index in finite else 1 for index in range(parameters.size)], dtype=np.int64
+    )
+    side = (count / levels.prod(dtype=np.float64)) ** (1 / max(is_real.sum(), 1))
+    levels[is_real] = max(3, (int(side) - 1) | 1)
+    total = math.prod(levels.tolist())
     for start in range(0, min(total, count), PIECE):
         index = np.arange(start, min(start + PIECE, total, count))
-        index = index if total <= count else rng.integers(total, size=len(index))
-        share = index[:, None] // strides % levels / np.maximum(levels - 1, 1)
-        yield "grid", parameters.lower + share * (parameters.upper - parameters.lower)
+        if total <= count:
+            places = index[:, None] // (np.cumprod(levels) // levels) % levels
+        else:
+            places = rng.integers(levels, size=(len(index), len(levels)))
+        thetas = parameters.lower + places / np.maximum(levels - 1, 1) * (parameters.upper - parameters.lower)
+        for column, values in finite.items():
+            thetas[:, column] = np.array(values)[places[:, column]]
+        yield "grid", thetas
 
 
 def at_corners(certificate: Certificate, count: int, rng: np.random.Generator) -> Points:
-    """The set's vertices, for one value of the binary parameters after another until there are `count`."""
+    """The set's vertices, for one slice after another until there are `count`."""
     slices, parameters, centre = certificate.slices, certificate.problem.parameters, certificate.data.centre
     box = np.eye(parameters.size)
     limits = np.concatenate([-parameters.lower, parameters.upper, parameters.b])
@@ -127,6 +135,6 @@ def beside(data: SolverData, thetas: Floats, directions: Floats, rng: np.random.
     scales, real = np.log([UNIT_ROUNDOFF[options.precision] / 4, _LARGEST_OFFSET]), real_type(options)
     offsets = np.exp(rng.uniform(scales[0], scales[1], (2, len(thetas), 1))) * directions
     rounded = thetas.astype(real)
-    units = rng.integers(-2, 3, thetas.shape) * ~np.isin(np.arange(parameters.size), parameters.binary)
+    units = rng.integers(-2, 3, thetas.shape) * ~parameters.is_finite
     neighbours = (rounded + units.astype(real) * np.spacing(rounded)).astype(np.float64)
     return np.concatenate([thetas, *(thetas + offsets), *(thetas - offsets), neighbours])

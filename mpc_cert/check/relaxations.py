@@ -97,7 +97,7 @@ class Relaxations:
         parameters = self._problem.parameters
         allowed = self._accuracy.allowed_violation(theta, plan)[self._source]
         rates = (np.abs(self._slope) / np.where(allowed > 0, allowed, np.inf)[:, None]).max(axis=0, initial=0.0)
-        moves = (rates > 0) & (parameters.lower < parameters.upper) & ~np.isin(np.arange(len(theta)), parameters.binary)
+        moves = (rates > 0) & (parameters.lower < parameters.upper) & ~parameters.is_finite
         steps = np.eye(len(theta))[moves] / rates[moves, None]
         return np.asarray(theta + np.vstack([steps, -steps]))
 

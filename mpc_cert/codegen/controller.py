@@ -15,6 +15,7 @@ from mpc_cert import native
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.codegen.folder import Generated
 from mpc_cert.errors import InputError
+from mpc_cert.solver.options import Precision
 from mpc_cert.solver.status import Status
 
 _DECLARATIONS = """
@@ -83,9 +84,10 @@ class Controller:
         self._ffi = cast(Any, FFI())  # its stubs know neither arrays as buffers nor the library's functions
         self._ffi.cdef(_DECLARATIONS)
         self._library: Any = self._ffi.dlopen(str(library))
-        sizes = self._ffi.new("int64_t[5]")
+        sizes = self._ffi.new("int64_t[6]")
         self._library.batch_sizes(sizes)
-        self.n_theta, self.n_x, self.n_u, self.max_iterations, self.workspace_bytes = map(int, sizes)
+        self.n_theta, self.n_x, self.n_u, self.max_iterations, self.workspace_bytes, real_bytes = map(int, sizes)
+        self.precision: Precision = "float" if real_bytes == 4 else "double"
 
     def __call__(self, theta: ArrayLike) -> Solution:
         return self.solve_many(np.asarray(theta, dtype=np.float64).reshape(1, -1))[0]

@@ -15,6 +15,7 @@ from mpc_cert.certify import Certificate
 from mpc_cert.codegen.literals import c_type, initialiser, literal
 from mpc_cert.codegen.names import comment, constant_names, prefix_for
 from mpc_cert.errors import InputError
+from mpc_cert.problem.parameters import described
 from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData, real_type
 from mpc_cert.solver.guided.parts import has_caps
@@ -100,7 +101,7 @@ def _interface(data: SolverData, tables: Tables) -> dict[str, Any]:
     parameters, move = data.problem.parameters, data.problem.first_move
     moves = move.names if move else ()
     ranges = [
-        "0 or 1" if index in parameters.binary else f"from {low:.9g} to {high:.9g}"
+        described(parameters.finite[index]) if index in parameters.finite else f"from {low:.9g} to {high:.9g}"
         for index, (low, high) in enumerate(zip(parameters.lower, parameters.upper, strict=True))
     ]
     return {

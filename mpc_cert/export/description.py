@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-import numpy as np
-
 from mpc_cert.certify import Certificate
+from mpc_cert.problem.parameters import described
 from mpc_cert.solver.status import Status
 
 # XML cannot hold most of these, and FMI forbids the others in a name.
@@ -42,7 +41,7 @@ def variables_of(certificate: Certificate) -> list[Variable]:
         Variable("certified", "output", "Boolean", 1, "the inputs lie in the certified set"),
     ]
     inputs = [
-        Variable(name, "input", "Real", k, "0 or 1" if k in parameters.binary else _span(certificate, k), start)
+        Variable(name, "input", "Real", k, _span(certificate, k), start)
         for k, (name, start) in enumerate(zip(parameters.names, _start_values(certificate), strict=True))
     ]
     outputs = [Variable(name, "output", "Real", k, "first move") for k, name in enumerate(moves, parameters.size)]
@@ -109,14 +108,15 @@ def _scalar(variable: Variable) -> Element:
 def _span(certificate: Certificate, index: int) -> str:
     """As text, since an importer may stop at a `min` or `max` where the solver would carry on."""
     parameters = certificate.problem.parameters
+    if index in parameters.finite:
+        return described(parameters.finite[index])
     return f"certified from {parameters.lower[index]:.9g} to {parameters.upper[index]:.9g}"
 
 
 def _start_values(certificate: Certificate) -> list[float]:
     """A point of the set: the middle of its box if that is one."""
     parameters = certificate.problem.parameters
-    binary = np.isin(np.arange(parameters.size), parameters.binary)
-    middle = np.where(binary, parameters.lower, (parameters.lower + parameters.upper) / 2)
+    middle = parameters.middle
     inside = parameters.contains(middle[None, :])[0]
     return [float(value) for value in (middle if inside else certificate.witnesses["iterations"].theta)]
 

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -305,16 +305,20 @@ class Model:
         self._check_dynamics()
         return make_plant(self._declared, self.sampling_time)
 
-    def covering(self, lower: Floats, upper: Floats, real: Collection[int] = ()) -> "Model":
-        """A copy whose parameter set is the box from `lower` to `upper`. The entries in `real` lose their values."""
+    def covering(self, lower: Floats, upper: Floats, *, holding: Floats | None = None) -> "Model":
+        """A copy whose parameter set is the box from `lower` to `upper`.
+
+        A finite-set entry becomes real if some theta in `holding` has it at none of its values.
+        """
         declared, wider = self._declared, copy.copy(self)
         variables = dict(declared.variables)
         for variable, low, high in zip(declared.theta(), lower.tolist(), upper.tolist(), strict=True):
             # The bounds of a state are constraints on the plan, and stay. Those of a parameter are only its range.
             limits = (variable.lower, variable.upper) if variable.role == "state" else (low, high)
             variables[variable.key] = replace(variable, initial=(low, high), lower=limits[0], upper=limits[1])
-        for key in (declared.theta()[index].key for index in real):
-            variables[key] = replace(variables[key], initial_values=())
+        for variable, given in zip(declared.theta(), [] if holding is None else holding.T.tolist(), strict=False):
+            if not set(given) <= set(variable.initial_values):
+                variables[variable.key] = replace(variables[variable.key], values=(), initial_values=())
         wider._declared = replace(declared, variables=variables, assumptions=[])
         return wider
 

@@ -18,6 +18,7 @@ from mpc_cert.pipeline.preparing import solver_data, with_any_guide
 from mpc_cert.pipeline.sources import Source, compile_problem, opened_or_certificate
 from mpc_cert.problem import ParameterSet, Problem
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.finite import as_meant
 from mpc_cert.solver.interface import loss_taken, solver_for
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
@@ -103,9 +104,12 @@ def solve_many(
     request, origin = Request.of(solver, solver_options), opened_or_certificate(source)
     if isinstance(origin, Certificate):
         data = _certified_data(origin, request, horizon)
-        return _answers(data, "it is the certificate's", _checked(thetas, data.problem.parameters), origin.problem, cap)
+        given = _checked(thetas, data.problem.parameters)
+        points = as_meant(data.problem.parameters, data.options.precision, given)
+        return _as_asked(_answers(data, "it is the certificate's", points, origin.problem, cap), given)
     problem = compile_problem(origin, horizon=horizon)
-    points = _checked(thetas, problem.parameters)
+    given = _checked(thetas, problem.parameters)
+    points = as_meant(problem.parameters, request.options.precision, given)
     choices, answers = request.without_proof(problem), dict[int, Answer]()
 
     def run(data: SolverData, rows: Ints, reason: str) -> None:
@@ -127,7 +131,11 @@ def solve_many(
         wider = _widened(origin, problem, horizon, points[rows])
         same_binaries = (wider.binary, wider.variable_names) == (problem.binary, problem.variable_names)
         run(prepare(wider, options if same_binaries else replace(options, order=None, first=None)), rows, reason)
-    return [answers[row] for row in range(len(points))]
+    return _as_asked([answers[row] for row in range(len(points))], given)
+
+
+def _as_asked(answers: list[Answer], thetas: Floats) -> list[Answer]:
+    return [replace(answer, theta=theta) for answer, theta in zip(answers, thetas, strict=True)]
 
 
 def _certified_data(certificate: Certificate, request: Request, horizon: int | None) -> SolverData:
@@ -201,8 +209,9 @@ def _widened(source: "Model | Problem", problem: Problem, horizon: int | None, p
     lower, upper = np.minimum(old.lower, points.min(axis=0)), np.maximum(old.upper, points.max(axis=0))
     binary = tuple(index for index in old.binary if np.isin(points[:, index], (0.0, 1.0)).all())
     if isinstance(source, Problem):
-        return replace(problem, parameters=ParameterSet(old.names, lower, upper, old.A[:0], old.b[:0], binary))
+        values = tuple(each if np.isin(points[:, index], each).all() else () for index, each in enumerate(old.values))
+        return replace(problem, parameters=ParameterSet(old.names, lower, upper, old.A[:0], old.b[:0], binary, values))
     for index in sorted(set(old.binary) - set(binary)):
         value = next(value for value in points[:, index] if value not in (0.0, 1.0))
         raise InputError(f"theta: {old.names[index]!r} is binary, so it cannot be {value:g}")
-    return compile_problem(source.covering(lower, upper), horizon=horizon)
+    return compile_problem(source.covering(lower, upper, holding=points), horizon=horizon)

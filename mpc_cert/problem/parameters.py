@@ -81,6 +81,11 @@ class ParameterSet:
         """For each parameter, whether it is in `finite`."""
         return np.isin(np.arange(self.size), list(self.finite))
 
+    @property
+    def middle(self) -> Floats:
+        """The middle of the box, moved onto the values."""
+        return np.asarray(self.nearest((self.lower + self.upper)[None, :] / 2)[0])
+
     def nearest(self, thetas: Floats) -> Floats:
         """Each row of `thetas` moved into the limits and onto the values. It may still break A theta <= b."""
         return at_values(np.clip(thetas, self.lower, self.upper), self.finite)

@@ -13,6 +13,7 @@ from mpc_cert.reference.branching import Child, branch, is_integer, solve_child,
 from mpc_cert.reference.domains import Point
 from mpc_cert.reference.relaxation import Fixed, Piece
 from mpc_cert.solver.data import SolverData
+from mpc_cert.solver.finite import as_meant
 from mpc_cert.solver.interface import Node
 from mpc_cert.solver.outdated import require_current
 
@@ -40,6 +41,7 @@ def solve(data: SolverData, theta: ArrayLike) -> Search:
     theta, geometry = np.asarray(theta, dtype=np.float64), data.geometry
     if theta.shape != data.centre.shape or not np.isfinite(theta).all():
         raise InputError(f"theta must be {len(data.centre)} finite numbers, not {theta.tolist()}")
+    theta = as_meant(data.problem.parameters, data.options.precision, theta)
     point = Point(np.append(1.0, theta - data.centre))
     offset = _starting_cost(data, theta, geometry.origin + geometry.minimiser @ point.z)
     tree: list[Node] = []

@@ -13,7 +13,7 @@ from mpc_cert.arrays import Ints
 from mpc_cert.certify import Certificate
 from mpc_cert.problem import ParameterSet
 from mpc_cert.report.counts import Distribution
-from mpc_cert.report.raster import NO_BOUND, extent_of, steps_of
+from mpc_cert.report.raster import NO_BOUND, band_ticks, extent_of, place_of, steps_of
 from mpc_cert.report.scales import Steps, ticks
 from mpc_cert.report.search import Row
 from mpc_cert.report.views import View, views_of
@@ -80,15 +80,15 @@ def _count_ticks(steps: Steps) -> list[tuple[float, str]]:
 
 def _axis(parameters: ParameterSet, axis: int, witness: float) -> Picture:
     low, high = extent_of(parameters, axis)
-    binary = axis in parameters.binary
+    values = parameters.finite.get(axis)
     return {
         "name": parameters.names[axis],
         "index": axis,
         "low": low,
         "high": high,
-        "binary": binary,
-        "ticks": _placed(ticks(low, high, whole=binary), low, high),
-        "witness": _percent(witness, low, high),
+        "levels": values,
+        "ticks": _placed(band_ticks(values) if values else ticks(low, high), low, high),
+        "witness": _percent(place_of(parameters, axis, witness), low, high),
     }
 
 

@@ -47,8 +47,8 @@ def _still(certificate: Certificate, lengths: Ints, steps: Steps) -> str | None:
     thetas, inside = grid_of(parameters, axes, witness, _STILL_PIXELS)
     leaves = np.full(inside.shape, -1)
     leaves[inside] = leaves_at(certificate.data, thetas[inside])
-    for side, axis in zip((1, 0), axes, strict=False):  # or the plane between 0 and 1 would fill half the picture
-        leaves = leaves.repeat(_STILL_PIXELS // 2 if axis in parameters.binary else 1, axis=side)
+    for side in (1, 0)[: len(axes)]:  # or the plane between two values would fill a whole band
+        leaves = leaves.repeat(_STILL_PIXELS // leaves.shape[side], axis=side)
     indices = np.where(leaves < 0, 0, 2 + steps.index(lengths[leaves]))
     indices[1:][leaves[1:] != leaves[:-1]] = 1
     indices[:, 1:][leaves[:, 1:] != leaves[:, :-1]] = 1

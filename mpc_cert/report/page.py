@@ -12,6 +12,7 @@ from mpc_cert.certify import Certificate
 from mpc_cert.check import CheckResult
 from mpc_cert.codegen import Footprint
 from mpc_cert.figures import shortened
+from mpc_cert.problem.parameters import described
 from mpc_cert.report.counts import distribution_of
 from mpc_cert.report.measurements import Measurement
 from mpc_cert.report.search import search_rows
@@ -71,6 +72,7 @@ def _environment() -> jinja2.Environment:
         "grouped": "{:,}".format,
         "number": "{:.6g}".format,
         "kilobytes": lambda size: f"{size / 1000:,.1f}",
+        "described": described,
         "short": shortened,
         "rounded": _rounded,
     }

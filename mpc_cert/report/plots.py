@@ -15,7 +15,7 @@ from mpc_cert.figures import ACCENT, ALARM, GREY, INK, label, new_figure
 from mpc_cert.problem import ParameterSet
 from mpc_cert.report.counts import distribution_of
 from mpc_cert.report.listing import LIST_OUTCOMES, Listing, listing_at
-from mpc_cert.report.raster import NO_BOUND, Raster, Rasteriser, extent_of, map_axes, steps_of
+from mpc_cert.report.raster import NO_BOUND, Raster, Rasteriser, band_ticks, extent_of, map_axes, place_of, steps_of
 from mpc_cert.report.search import OUTCOMES, search_rows
 from mpc_cert.report.spelling import spelling_of
 from mpc_cert.solver.interface import solver_for
@@ -64,7 +64,7 @@ def plot_bounds(
     figure.colorbar(image, ax=ax, label=f"bound on {measure}", ticks=MaxNLocator("auto", integer=True, min_n_ticks=1))
     _hatch_infeasible(ax, raster, spans)
     if (np.delete(point, chosen) == np.delete(witness, chosen)).all():
-        x, y = [*witness[list(chosen)], 0.5][:2]
+        x, y = [*(place_of(parameters, axis, witness[axis]) for axis in chosen), 0.5][:2]
         count = certificate.witnesses[measure].count
         ax.plot(x, y, "o", ms=9, mfc=ALARM, mec="white", mew=1.5, clip_on=False, label=f"witness, {count:,}")
     if ax.get_legend_handles_labels()[0]:
@@ -76,8 +76,9 @@ def plot_bounds(
     )
     ax.locator_params(axis="x", nbins=5)
     for axis, side in zip(chosen, (ax.xaxis, ax.yaxis), strict=False):
-        if axis in parameters.binary:
-            side.set_ticks([0, 1])
+        if axis in parameters.finite:
+            places, labels = zip(*band_ticks(parameters.finite[axis]), strict=True)
+            side.set_ticks(places, labels)
     return figure
 
 

@@ -15,6 +15,7 @@ from mpc_cert.solver.status import Status
 NO_BOUND = -1
 ROUNDED_WITNESS = 1e-7  # how far past a limit that of a float solver may lie, as a share of the limit
 _BLOCK = 8
+_MOST_TICKS = 9
 _MOST_ITERATIONS = 100_000
 
 
@@ -32,10 +33,10 @@ class Raster:
 
 
 def map_axes(parameters: ParameterSet) -> list[int]:
-    """The parameters worth an axis: the real ones that vary, and binary ones if that leaves fewer than two."""
+    """The parameters worth an axis: the real ones that vary, and finite sets if that leaves fewer than two."""
     free = np.flatnonzero(parameters.lower < parameters.upper).tolist()
-    real = [index for index in free if index not in parameters.binary]
-    return real if len(real) >= 2 else real + [index for index in free if index in parameters.binary]
+    real = [index for index in free if index not in parameters.finite]
+    return real if len(real) >= 2 else real + [index for index in free if index in parameters.finite]
 
 
 def steps_of(certificate: Certificate, measure: str = "iterations") -> Steps:
@@ -45,7 +46,21 @@ def steps_of(certificate: Certificate, measure: str = "iterations") -> Steps:
 
 
 def extent_of(parameters: ParameterSet, axis: int) -> tuple[float, float]:
-    return (-0.5, 1.5) if axis in parameters.binary else (float(parameters.lower[axis]), float(parameters.upper[axis]))
+    """A finite set has bands of one width, numbered from 0, however its values are spaced."""
+    if axis in parameters.finite:
+        return -0.5, len(parameters.finite[axis]) - 0.5
+    return float(parameters.lower[axis]), float(parameters.upper[axis])
+
+
+def place_of(parameters: ParameterSet, axis: int, value: float) -> float:
+    """Where a value lies within `extent_of`."""
+    values = parameters.finite.get(axis)
+    return value if values is None else float(np.abs(np.array(values) - value).argmin())
+
+
+def band_ticks(values: tuple[float, ...]) -> list[tuple[float, str]]:
+    """The places and labels of a finite set's values, or of some if they are many."""
+    return [(place, f"{values[place]:.6g}") for place in range(0, len(values), -(-len(values) // _MOST_TICKS))]
 
 
 def grid_of(parameters: ParameterSet, axes: tuple[int, ...], through: Floats, pixels: int) -> tuple[Floats, Bools]:
@@ -54,7 +69,8 @@ def grid_of(parameters: ParameterSet, axes: tuple[int, ...], through: Floats, pi
     thetas = np.tile(through, (*np.atleast_2d(grids[0]).shape, 1))
     for axis, grid in zip(axes, grids, strict=True):
         thetas[..., axis] = grid
-    return thetas, parameters.contains(thetas.reshape(-1, parameters.size), ROUNDED_WITNESS).reshape(thetas.shape[:2])
+    inside = parameters.contains(thetas.reshape(-1, parameters.size), ROUNDED_WITNESS)
+    return thetas, inside.reshape(thetas.shape[:2])
 
 
 class Rasteriser:
@@ -71,11 +87,12 @@ class Rasteriser:
         bounds[inside] = np.where(regions < 0, NO_BOUND, costs)
         hopeless = np.zeros_like(inside)
         hopeless[inside] = (regions >= 0) & ((certificate.tree.flags[regions.clip(min=0)] & Flag.FEASIBLE) == 0)
+        has_bands = bool(parameters.is_finite[list(axes)].any())
         # Without the certificate's own solver, only regions that are infeasible throughout can be marked.
-        infeasible = hopeless if self._solver is None else self._infeasible(thetas, inside, hopeless)
+        infeasible = hopeless if self._solver is None else self._infeasible(thetas, inside, hopeless, has_bands)
         return Raster(axes, through, bounds, infeasible)
 
-    def _infeasible(self, thetas: Floats, inside: Bools, hopeless: Bools) -> Bools:
+    def _infeasible(self, thetas: Floats, inside: Bools, hopeless: Bools, has_bands: bool) -> Bools:
         """Solve at the corners of blocks, and within a block only if they disagree with each other or the regions."""
         rows, columns = (np.unique(np.append(np.arange(0, size, _BLOCK), size - 1)) for size in inside.shape)
         corner_rows, corner_columns = np.ix_(rows, columns)
@@ -84,6 +101,7 @@ class Rasteriser:
         above, right = (below + 1).clip(max=len(rows) - 1), (left + 1).clip(max=len(columns) - 1)
         around = np.array([corners[np.ix_(r, c)] for r in (below, above) for c in (left, right)])
         doubtful = inside & ((around != around[0]).any(axis=0) | (around[0] == Status.OUTSIDE_SET))
+        doubtful |= inside & has_bands  # Neighbouring values say nothing about each other.
         doubtful |= hopeless & (around[0] != Status.INFEASIBLE)
         verdicts = np.where(doubtful, self._verdicts(thetas, doubtful), around[0])
         return np.asarray(inside & (verdicts == Status.INFEASIBLE))
@@ -97,6 +115,8 @@ class Rasteriser:
 
 
 def _centres(parameters: ParameterSet, axis: int, pixels: int) -> Floats:
-    count = 2 if axis in parameters.binary else pixels
+    if values := parameters.finite.get(axis):
+        count = min(len(values), max(pixels, _MOST_TICKS))
+        return np.array(values)[(2 * np.arange(count) + 1) * len(values) // (2 * count)]
     low, high = extent_of(parameters, axis)
-    return low + (np.arange(count) + 0.5) * (high - low) / count
+    return low + (np.arange(pixels) + 0.5) * (high - low) / pixels

@@ -54,14 +54,21 @@ def _other_slices(
 ) -> Iterator[tuple[str, Floats]]:
     """The middle of the set, and the witness with one other parameter moved."""
     free = [index for index in np.flatnonzero(parameters.lower < parameters.upper).tolist() if index not in axes]
-    real = [index for index in free if index not in parameters.binary]
+    real = [index for index in free if index not in parameters.finite]
     if len(real) > 1:
         middle = witness.copy()
         middle[real] = (parameters.lower + parameters.upper)[real] / 2
         yield "the middle of the set", middle
     for index in free if levels else ():
         low, high = parameters.lower[index], parameters.upper[index]
-        for value in [low + level * (high - low) for level in levels] if index in real else [1 - witness[index]]:
+        spread = [low + level * (high - low) for level in levels]
+        for value in spread if index in real else _other_values(parameters.finite[index], witness[index], levels):
             moved = witness.copy()
             moved[index] = value
             yield f"{parameters.names[index]} = {value:.4g}", moved
+
+
+def _other_values(values: tuple[float, ...], own: float, levels: tuple[float, ...]) -> list[float]:
+    """All but the witness's own, or one for each level if there are more."""
+    others = np.delete(values, np.abs(np.array(values) - own).argmin()).tolist()
+    return others if len(others) <= len(levels) else [others[round(level * (len(others) - 1))] for level in levels]

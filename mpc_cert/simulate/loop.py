@@ -13,6 +13,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
 from mpc_cert.simulate.trajectory import Trajectory
 from mpc_cert.solver.constants import ITERATIONS
+from mpc_cert.solver.finite import as_meant
 from mpc_cert.solver.status import Status
 
 if TYPE_CHECKING:
@@ -71,7 +72,8 @@ def run_loop(
         memory = transition.previous
 
     points = np.array(thetas)
-    inside, local_bounds = problem.parameters.contains(points), np.full(len(points), np.nan)
+    meant = as_meant(problem.parameters, controller.precision, points)
+    inside, local_bounds = problem.parameters.contains(meant), np.full(len(points), np.nan)
     status = np.array([solution.status for solution in solutions], dtype=np.int64)
     if isinstance(subject, Certificate):
         inside = np.array([solution.certified for solution in solutions])
@@ -99,16 +101,14 @@ def run_loop(
 
 def _middle(plant: "Plant", problem: Problem) -> Floats:
     limits = problem.parameters
-    middle = (limits.lower + limits.upper) / 2
-    middle[list(limits.binary)] = limits.lower[list(limits.binary)]
-    return middle[None, [limits.names.index(name) for name in plant.parameter_names]]
+    return limits.middle[None, [limits.names.index(name) for name in plant.parameter_names]]
 
 
 def _hard_start(plant: "Plant", controller: Controller, problem: Problem, given: Floats, memory: Floats) -> Floats:
     limits = problem.parameters
     samples = limits.sample(_START_SAMPLES, np.random.default_rng(0))
     inner = (samples + samples.mean(axis=0)) / 2  # From the rim, a loop is often lost whatever it does.
-    samples = np.where(np.isin(np.arange(limits.size), limits.binary), samples, inner)
+    samples = np.where(limits.is_finite, samples, inner)
     states = samples[:, [limits.names.index(name) for name in plant.state_names]]
     thetas = np.array([plant.theta(state, given, memory) for state in states])
     runs = controller.solve_many(thetas)

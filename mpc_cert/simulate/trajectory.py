@@ -8,6 +8,7 @@ import numpy as np
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.output import csv_text
 from mpc_cert.problem import Problem
+from mpc_cert.problem.parameters import described
 from mpc_cert.solver.status import Status
 
 if TYPE_CHECKING:
@@ -106,9 +107,11 @@ class Trajectory:
 
     def _excess(self, step: int) -> str:
         limits, theta = self.problem.parameters, self.thetas[step]
-        excess = np.maximum(limits.lower - theta, theta - limits.upper)
-        if excess.max() <= 0:
+        nearest = limits.nearest(theta[None, :])
+        excess = np.abs(theta - nearest[0])
+        i = int((excess / np.maximum(limits.upper - limits.lower, excess).clip(min=1e-300)).argmax())
+        if not excess.any() or (i in limits.finite and not limits.contains(nearest)[0]):
             return "it breaks an assumption on the parameters"
-        i = int((excess / np.maximum(limits.upper - limits.lower, np.abs(excess)).clip(min=1e-300)).argmax())
-        limit = limits.lower[i] if theta[i] < limits.lower[i] else limits.upper[i]
-        return f"{limits.names[i]} is {theta[i]:.6g}, {excess[i]:.2g} past its limit of {limit:.6g}"
+        if i in limits.finite:
+            return f"{limits.names[i]} is {theta[i]:.15g}, and the set has only {described(limits.finite[i])}"
+        return f"{limits.names[i]} is {theta[i]:.6g}, {excess[i]:.2g} past its limit of {nearest[0, i]:.6g}"

@@ -47,6 +47,16 @@ def windows_of(parameters: ParameterSet, precision: Precision) -> dict[int, Wind
     return {index: Windows.around(values, precision) for index, values in parameters.finite.items()}
 
 
+def as_meant(parameters: ParameterSet, precision: Precision, thetas: Floats) -> Floats:
+    """`thetas`, with the value itself wherever a solver in this precision would take an entry for it."""
+    meant = np.array(thetas, dtype=np.float64)
+    for index, values in parameters.finite.items():
+        with np.errstate(over="ignore"):  # What float cannot hold is in no window.
+            place = Windows.around(values, precision).locate(meant[..., index].astype(REAL_TYPES[precision]))
+        meant[..., index] = np.where(place < 0, meant[..., index], np.array(values)[place])
+    return meant
+
+
 def enumerated(parameters: ParameterSet, precision: Precision) -> tuple[int, ...]:
     """The parameters that a proof takes at each of their values. It covers the other finite sets by their ranges.
 

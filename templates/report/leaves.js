@@ -10,10 +10,10 @@ const terms = 1 + guide.centre.length;
 const root = children.length ? 0 : -1;
 const planeOf = (node) => planes.subarray(node * terms, (node + 1) * terms);
 
-// A corner is its place in the frame, then (1, theta less its centre). A binary axis takes its value from `middle`.
+// A corner is its place in the frame, then (1, theta less its centre). A finite-set axis takes its value from `middle`.
 function cornerAt(place, middle = place) {
   const theta = [...chosenSlice().through];
-  chosenPair().axes.forEach((axis, k) => { theta[axis.index] = valueOn(axis, k, axis.binary ? middle : place); });
+  chosenPair().axes.forEach((axis, k) => { theta[axis.index] = valueOn(axis, k, axis.levels ? middle : place); });
   return [...place, 1, ...theta.map((value, k) => value - guide.centre[k])];
 }
 
@@ -35,9 +35,9 @@ function halves(polygon, plane) {
   return parts;
 }
 
-// The slice of the set: one polygon for each value of the binary axes.
+// The slice of the set: one polygon for each value of the finite-set axes.
 function wholeSlice() {
-  const spans = (axis) => (axis?.binary ? [[0, 0.5], [0.5, 1]] : [[0, 1]]);
+  const spans = (axis) => axis?.levels?.map((_, k, { length }) => [k / length, (k + 1) / length]) ?? [[0, 1]];
   const [x, y] = chosenPair().axes;
   return spans(x).flatMap(([left, right]) => spans(y).map(([top, bottom]) => {
     const middle = [(left + right) / 2, (top + bottom) / 2];

@@ -64,7 +64,7 @@ function colourAt(address, [across, down]) {
 
 function valueOn(axis, index, [across, down]) {
   const value = axis.low + (axis.high - axis.low) * (index === 0 ? across : 1 - down);
-  return axis.binary ? Number(value > 0.5) : value;
+  return axis.levels ? axis.levels[Math.min(Math.round(value), axis.levels.length - 1)] : value;
 }
 
 function placeOf(event) {
