@@ -40,10 +40,10 @@ class Polytope:
                 first = self.within(index, self.lower[index], low).lowest_point(cost, below)
                 if first is not None and cost @ first <= cost @ point:
                     return first
-                to_beat = below if first is None else cost @ first
+                to_beat = below if first is None else float(cost @ first)
                 second = self.within(index, high, self.upper[index]).lowest_point(cost, to_beat)
                 return first if second is None else second
-        return at_values(point[None, :], self.finite)[0] + 0.0
+        return np.asarray(at_values(point[None, :], self.finite)[0] + 0.0)
 
     def within(self, index: int, lower: float, upper: float) -> "Polytope":
         """With other limits for one coordinate."""
