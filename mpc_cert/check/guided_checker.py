@@ -87,8 +87,8 @@ class GuidedChecker(HostChecker):
     def _contest(self, rival: _Rival, batch: Batch, chosen: Ints) -> tuple[Bools, Bools]:
         """For each point that the rival tries, whether it bears the answer out, and whether it beats it."""
         accuracy, parameters = self.accuracy, self._certificate.problem.parameters
-        # Rounded to float, a point on the set's limit may lie past it, where a solver in double gives no verdict.
-        status, plans = rival.solve(batch.thetas[chosen].clip(parameters.lower, parameters.upper))
+        # Rounded to float, a point may lie past a limit or beside a value, where a solver in double gives no verdict.
+        status, plans = rival.solve(parameters.nearest(batch.thetas[chosen]))
         tried = chosen[: len(plans)]
         thetas, x, has_plan = batch.thetas[tried], batch.answers.x[tried], batch.answers.status[tried] == Status.OPTIMAL
         forgiven = forgiven_loss(self._certificate.data, thetas, x)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mpc_cert.arrays import Floats
 from mpc_cert.solver.data import SolverData, as_seen
+from mpc_cert.solver.finite import as_meant
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup.assembly import assemble
@@ -25,7 +26,8 @@ def require_harmless_curvature(data: SolverData, thetas: Floats) -> None:
     options = SolverOptions(suboptimality=data.options.suboptimality)
     rival = assemble(survey.reduction, options, survey.accuracy, fainter)
     ours = HostSolver(data, max_iterations=TRIAL_ITERATIONS).solve(thetas)
-    theirs = HostSolver(rival, max_iterations=survey_iterations(problem)).solve(thetas)
+    meant = as_meant(problem.parameters, data.options.precision, thetas)  # The rival runs in double.
+    theirs = HostSolver(rival, max_iterations=survey_iterations(problem)).solve(meant)
     squares = weights * (theirs.x - centre) ** 2 / 2
     # Without the squares to blame, the two differ only at the edge of a mode, where either answer is right.
     loss = np.minimum(accuracy.loss(thetas, ours.x, theirs.x) - data.options.suboptimality, squares.sum(axis=1))
