@@ -28,10 +28,11 @@ static void load_parameters(mpc_workspace *work, const mpc_real *theta)
  * False if a parameter is near none of its values. That one stays as it was given. */
 static bool snap_to_values(mpc_workspace *work, const mpc_real *theta)
 {
+    const mpc_real *windows = problem.window;
     bool at_values = true;
     UNROLLED for (int32_t i = 0; i < problem.n_finite; i++) {
         const mpc_real given = theta[problem.finite_theta[i]];
-        const mpc_real *window = &problem.window[3u * problem.window_start[i]];
+        const mpc_real *window = &windows[3u * problem.window_start[i]];
         uint32_t count = problem.window_start[i + 1] - problem.window_start[i];
         while (count > 1u) {
             const mpc_real *middle = &window[3u * (count / 2u)];
