@@ -25,10 +25,11 @@ static void load_parameters(mpc_workspace *work, const mpc_real *theta)
  * False if a parameter is near none of its values. That one stays as it was given. */
 static bool snap_to_values(mpc_workspace *work, const mpc_real *theta)
 {
+    const mpc_real *windows = problem.stated.window;
     bool at_values = true;
     UNROLLED for (int32_t i = 0; i < problem.stated.n_finite; i++) {
         const mpc_real given = theta[problem.stated.finite_theta[i]];
-        const mpc_real *window = &problem.stated.window[3u * problem.stated.window_start[i]];
+        const mpc_real *window = &windows[3u * problem.stated.window_start[i]];
         uint32_t count = problem.stated.window_start[i + 1] - problem.stated.window_start[i];
         while (count > 1u) {
             const mpc_real *middle = &window[3u * (count / 2u)];
