@@ -13,16 +13,17 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.guard import guard_factor_for
-from mpc_cert.certify.guided.journal import Journal
+from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.guided.making import guided_data
 from mpc_cert.certify.guided.run import prove_guided
-from mpc_cert.certify.kernel.library import kernel_version, load_kernel, load_pruner, load_walker
+from mpc_cert.certify.integer.run import prove_integer
+from mpc_cert.certify.kernel.library import kernel_version, load_integer_kernel, load_kernel, load_pruner, load_walker
 from mpc_cert.certify.schedule.checkpoint import CHECKPOINT_LAYOUT
 from mpc_cert.certify.schedule.driver import Driver, Progress
 from mpc_cert.certify.schedule.jobs import RunInputs
 from mpc_cert.certify.schedule.state import RunState
 from mpc_cert.certify.schedule.workers import executor_for
-from mpc_cert.certify.slices import slices_of
+from mpc_cert.certify.slices import is_too_wide, slices_of
 from mpc_cert.certify.tree import STILL_OPEN, Flag
 from mpc_cert.certify.witness.search import SEARCH_FLOPS, finished_runs, first_witnesses, last_witnesses
 from mpc_cert.errors import InputError, ProofError
@@ -66,10 +67,10 @@ def prove(
     check_options(data.options, method, gap, time_limit, workers, least_guard_factor)
     data, path = current_data(data), None if checkpoint is None else Path(checkpoint)
     load_kernels(data)
-    if solver_for(data.options).by_steps:
+    if solver_for(data.options).by_steps or not data.options.relaxes:
         journal_for = partial(Journal, checkpoint=path, progress=progress, time_limit=time_limit)
         with executor_for(workers, scheduler) as executor:
-            return _prove_by_steps(data, partial(journal_for, executor), gap, extra_measures or {}, least_guard_factor)
+            return _prove_by_journal(data, partial(journal_for, executor), gap, extra_measures or {}, least_guard_factor)
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
 
@@ -115,8 +116,11 @@ def prove(
 def load_kernels(data: SolverData) -> None:
     """Compiling, once for each machine, is not certifying, so it comes before the clock starts."""
     dimension, by_steps = slices_of(data).dimension, solver_for(data.options).by_steps
-    load_kernel(SEARCHES["paper"] if by_steps else data.options.search, dimension)
     load_walker()
+    if data.options.relaxes:
+        load_kernel(SEARCHES["paper"] if by_steps else data.options.search, dimension)
+    elif not is_too_wide(data):
+        load_integer_kernel(dimension)
     if by_steps and not has_guide(data):
         load_pruner(dimension)
 
@@ -146,6 +150,11 @@ def check_options(
             "the guided solver has no partition, since its bound adds up each sequence's worst case over a cell; "
             "leave --method out, or use --solver fast"
         )
+    if method == "partition" and not options.relaxes:
+        raise InputError(
+            "the integer solver has no partition, since its bound covers many paths in each region; "
+            "leave --method out, or use --solver fast"
+        )
     if not gap >= 0:
         raise InputError(f"gap must not be negative, not {gap}")
     if time_limit is not None and not time_limit >= 0:
@@ -156,7 +165,7 @@ def check_options(
         raise InputError(f"least_guard_factor must be at least 1, not {least_guard_factor}")
 
 
-def _prove_by_steps(
+def _prove_by_journal(
     data: SolverData,
     journal_for: Callable[[str], Journal],
     gap: float,
@@ -166,7 +175,8 @@ def _prove_by_steps(
     run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
     tables = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
     journal = journal_for(digest_of(run | {"layout": CHECKPOINT_LAYOUT}, tables))
-    certificate, costs, sampled = prove_guided(data, journal, gap, extra, least_guard_factor)
+    proof = prove_guided if data.options.relaxes else prove_integer
+    certificate, costs, sampled = proof(data, journal, gap, extra, least_guard_factor)
     if certificate.proved:
         solver = HostSolver(certificate.data, {**standard_measures(certificate.data), **extra})
         _hold_against_samples(certificate, solver, costs, sampled)

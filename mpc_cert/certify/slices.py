@@ -61,18 +61,26 @@ def box_margin(data: SolverData) -> Floats:
     return np.asarray(2 * reach * max(1e-12, (2 + parameters.size) * UNIT_ROUNDOFF[data.options.precision]))
 
 
+def is_too_wide(data: SolverData) -> bool:
+    """Whether the set has too many parameters for any kernel to split it."""
+    parameters = data.problem.parameters
+    axes = np.delete(parameters.lower < parameters.upper, list(enumerated(parameters, data.options.precision)))
+    return bool(axes.sum() > MAX_REAL_PARAMETERS or len(parameters.binary) > MAX_BINARY_PARAMETERS)
+
+
 def slices_of(data: SolverData) -> Slices:
+    """The integer solver's whole tree is a bound for any set, so there one that is too wide stays one box."""
     parameters, margin, precision = data.problem.parameters, box_margin(data), data.options.precision
-    indices = enumerated(parameters, precision)
+    indices = () if is_too_wide(data) and not data.options.relaxes else enumerated(parameters, precision)
     free = (parameters.lower < parameters.upper) & ~np.isin(np.arange(parameters.size), indices)
-    if free.sum() > MAX_REAL_PARAMETERS or len(parameters.binary) > MAX_BINARY_PARAMETERS:
+    if is_too_wide(data) and data.options.relaxes:
         raise InputError(
             f"the certifier takes at most {MAX_REAL_PARAMETERS} real and {MAX_BINARY_PARAMETERS} binary parameters, "
             f"and this problem has {free.sum()} and {len(parameters.binary)}; fix some by giving them equal limits"
         )
     axes = np.diag((parameters.upper - parameters.lower) / 2 + margin)[free]
     axes = axes if free.any() else np.zeros((1, parameters.size))
-    middles = assignments_of(parameters, precision)
+    middles = assignments_of(parameters, precision) if indices else (parameters.lower + parameters.upper)[None, :] / 2
     # Without an axis to cover its rounding, a parameter stands where the solver receives it.
     origins = np.where(free, middles, as_seen(data, middles))
     room = parameters.b + np.abs(parameters.A) @ margin - origins @ parameters.A.T

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mpc_cert
-from mpc_cert.certify.guided.journal import Journal
+from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.storage import certificate_bytes, read_archive
 from mpc_cert.solver.guided.solver import leaves_at, list_at
 

@@ -28,19 +28,22 @@ static INLINED void find_range(mpc_workspace *work, int32_t axis, uint32_t domai
     work->high[axis] = high;
 }
 
-/* Projected Gauss-Seidel. It leaves in `target` how hard each range pushes back. */
+/* Projected Gauss-Seidel. Each range pushes back on the pull, and `target` gets what is left of that. */
 static void relax(mpc_workspace *work)
 {
     for (int32_t sweep = 0; sweep < problem.n_sweeps; sweep++) {
         for (int32_t axis = 0; axis < problem.n_axes; axis++) {
             const mpc_real *coupling = &problem.coupling[axis * problem.n_axes];
-            mpc_real wanted = work->pull[axis];
+            mpc_real others = ZERO;
             UNROLLED for (int32_t other = 0; other < problem.n_axes; other++) {
-                wanted -= coupling[other] * work->point[other];
+                others += coupling[other] * work->point[other];
             }
+            const mpc_real wanted = work->pull[axis] - others;
             const mpc_real raised = (wanted < work->low[axis]) ? work->low[axis] : wanted;
-            work->point[axis] = (raised > work->high[axis]) ? work->high[axis] : raised;
-            work->target[axis] = work->point[axis] - wanted;
+            const mpc_real point = (raised > work->high[axis]) ? work->high[axis] : raised;
+            work->point[axis] = point;
+            work->push[axis] = point - wanted;
+            work->target[axis] = point + others; /* pull + push, without the rounding of a large pull */
         }
     }
 }
@@ -53,7 +56,7 @@ static INLINED void find_tolls(mpc_workspace *work, int32_t level)
         toll[value] = problem.price[(level * problem.n_values) + value];
     }
     for (int32_t axis = first_axis_of(level); axis < first_axis_of(level + 1); axis++) {
-        const mpc_real slope = work->target[axis] + work->target[axis];
+        const mpc_real slope = work->push[axis] + work->push[axis];
         UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
             toll[value] += slope * problem.point[(axis * problem.n_values) + value];
         }
@@ -80,7 +83,7 @@ static void centre_search(mpc_workspace *work)
         find_tolls(work, level);
     }
     for (int32_t axis = problem.n_axes - 1; axis >= 0; axis--) {
-        mpc_real rest = work->pull[axis] + work->target[axis];
+        mpc_real rest = work->target[axis];
         for (int32_t later = axis + 1; later < problem.n_axes; later++) {
             rest -= problem.factor[(later * problem.n_axes) + axis] * work->target[later];
         }

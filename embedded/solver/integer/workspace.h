@@ -22,6 +22,7 @@ typedef struct {
     uint8_t value[MPC_MAX_LEVELS];
     uint8_t best[MPC_MAX_LEVELS];
     mpc_real pull[MPC_MAX_AXES];
+    mpc_real push[MPC_MAX_AXES];
     mpc_real low[MPC_MAX_AXES]; /* the range of the domain's points */
     mpc_real high[MPC_MAX_AXES];
     mpc_real room[MPC_MAX_ROWS];

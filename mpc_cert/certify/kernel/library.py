@@ -41,6 +41,13 @@ def load_pruner(dimension: int) -> tuple[FFI, Any]:
 
 
 @cache
+def load_integer_kernel(dimension: int) -> tuple[FFI, Any]:
+    """The part of the kernel that bounds the integer solver's work."""
+    ffi = declarations_of(SOURCES / "integer" / "integer.h")
+    return ffi, ffi.dlopen(str(_optimised(SOURCES / "integer" / "integer.c", [f"-DDIM={dimension}"])))
+
+
+@cache
 def load_walker() -> tuple[FFI, Any]:
     """The walks over a finished tree."""
     ffi = declarations_of(SOURCES / "tree.h")

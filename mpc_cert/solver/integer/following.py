@@ -96,17 +96,17 @@ class Follower:
         level = np.repeat(np.arange(tables.n_levels), np.diff(tables.first_axis))
         allowed = np.array([self._members(domain) for domain in domains])
         pull = np.array([self._sum(row[0], row[1:] * centred) for row in tables.pull])
-        point, targets = np.zeros((2, tables.n_axes), dtype=self._real)
+        point, push, targets = np.zeros((3, tables.n_axes), dtype=self._real)
         for axis in list(range(tables.n_axes)) * tables.n_sweeps:
-            wanted, ends = self._sum(pull[axis], -tables.coupling[axis] * point), tables.point[axis][allowed[level[axis]]]
-            point[axis] = np.clip(wanted, ends.min(), ends.max())
-            targets[axis] = point[axis] - wanted
+            others, ends = self._sum(0, tables.coupling[axis] * point), tables.point[axis][allowed[level[axis]]]
+            point[axis] = np.clip(pull[axis] - others, ends.min(), ends.max())
+            push[axis], targets[axis] = point[axis] - (pull[axis] - others), point[axis] + others
         tolls = tables.price.copy()
         for axis in range(tables.n_axes):
-            tolls[level[axis]] += (targets[axis] + targets[axis]) * tables.point[axis]
+            tolls[level[axis]] += (push[axis] + push[axis]) * tables.point[axis]
         for axis in reversed(range(tables.n_axes)):
             later = -tables.factor[axis + 1 :, axis] * targets[axis + 1 :]
-            targets[axis] = self._sum(pull[axis] + targets[axis], later) * tables.reciprocal[axis]
+            targets[axis] = self._sum(targets[axis], later) * tables.reciprocal[axis]
         return tolls - tolls.min(axis=1, keepdims=True, where=allowed, initial=np.inf), targets
 
     def _allowed(self, values: list[int], rooms: Floats) -> int:

@@ -16,11 +16,12 @@ from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.precision import last_places_of
 from mpc_cert.solver.setup.accuracy import Accuracy
 from mpc_cert.solver.setup.budget import refuse
-from mpc_cert.solver.setup.tolerances import DEFAULT_GUARD
 from mpc_cert.solver.status import Status
 
 _SAMPLES, _TRIAL_NODES = 500, 20_000
 _AXES_FOR_ONE_SWEEP = 3
+# Twice the rounding of one operation. In double the proof's own arithmetic needs a share too.
+_GUARD = {"double": 2.0**-48, "float": 2.0**-23}
 
 
 def prepare(problem: Problem, options: SolverOptions) -> SolverData:
@@ -41,7 +42,7 @@ def assemble(problem: Problem, options: SolverOptions) -> SolverData:
     sweeps = np.array([1 if len(squares.point) <= _AXES_FOR_ONE_SWEEP else 2])
     import os; sweeps = np.array([int(os.environ.get("SW", sweeps[0]))])
     limits = np.abs(np.r_[problem.b, problem.b_eq]) + np.abs(np.vstack([problem.W, problem.W_eq])) @ np.abs(centre)
-    guard = DEFAULT_GUARD[options.precision] if options.guard is None else options.guard
+    guard = _GUARD[options.precision] if options.guard is None else options.guard
     return SolverData(
         problem,
         options,

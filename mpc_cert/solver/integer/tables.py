@@ -70,8 +70,8 @@ def own_flops(data: SolverData) -> StepCosts:
     (n_levels, n_values), n_axes = squares.price.shape, len(squares.point)
     tests = np.append(0, np.cumsum(rules.test_share - rules.test_start + n_values))[rules.first_test]
     rooms = 2 * np.count_nonzero(rules.slope) + len(rules.slope)
-    sweeps = int(data.own[SWEEPS][0]) * n_axes * (2 * n_axes + 1)
-    centring = n_axes * (affine + 2 * n_values + n_axes + 2) + sweeps + n_levels * n_values
+    sweeps = int(data.own[SWEEPS][0]) * n_axes * (2 * n_axes + 3)
+    centring = n_axes * (affine + 2 * n_values + n_axes + 1) + sweeps + n_levels * n_values
     answer = n_levels * (affine + 1) + n_levels * (n_levels - 1) // 2
     trying = np.diff(tests) + n_values + np.diff(squares.first_axis) * (2 * squares.first_axis[:-1] + 3 * n_values)
     return {Step.CALL: int(rooms + tests[0] + centring + answer), Step.BRANCH: np.append(trying, 0)}

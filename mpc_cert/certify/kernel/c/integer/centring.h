@@ -136,6 +136,49 @@ static void note_kink(centring *result, const enclosure *wanted, interval range,
     }
 }
 
+/* The forms of one cell's centring, each of `width` entries, and for each a bound on its size. */
+typedef struct {
+    int width, used;
+    double *pull, *point, *push, *target, *wanted; /* all but the last by axis */
+    double *pull_size, *point_size;
+} forms;
+
+static void sweep_axis(const prover *self, const polytope *cell, forms *all, int level, int axis, centring *result)
+{
+    const integer_problem *problem = self->problem;
+    const int n = problem->n_axes, width = all->width;
+    double *point = &all->point[axis * width], *push = &all->push[axis * width], *others = &all->target[axis * width];
+    double size = 0;
+    memset(others, 0, sizeof(double) * (size_t)width);
+    for (int other = 0; other < n; other++) {
+        add_multiple(others, problem->coupling[axis * n + other], &all->point[other * width], all->used);
+        size += fabs(problem->coupling[axis * n + other]) * all->point_size[other];
+    }
+    others[all->used++] = (n + 1) * self->guard * size;
+    memcpy(all->wanted, &all->pull[axis * width], sizeof(double) * (size_t)width);
+    add_multiple(all->wanted, -1, others, all->used);
+
+    /* The subtraction's rounding shares an unknown with the chord's error, and comes on top of the push's. */
+    const double rounding = self->guard * (all->pull_size[axis] + size);
+    enclosure wanted = enclosure_of(all->wanted, all->used);
+    wanted.error += rounding;
+    const interval range = range_of(cell, &wanted.near, NULL), ends = range_of_domain(self, level, axis);
+    const chord line = chord_of((interval){range.low - wanted.error, range.high + wanted.error}, ends);
+    note_kink(result, &wanted, range, ends);
+    for (int k = 0; k < all->used; k++) {
+        point[k] = line.slope * all->wanted[k];
+    }
+    point[0] += line.shift;
+    point[all->used++] = line.error + line.slope * rounding;
+    all->point_size[axis] = reach_of(ends);
+
+    memcpy(push, point, sizeof(double) * (size_t)width);
+    add_multiple(push, -1, all->wanted, all->used);
+    result->push[axis] = enclosure_of(push, all->used);
+    result->push[axis].error += 2 * rounding + self->guard * reach_of(ends);
+    add_multiple(others, 1, point, all->used); /* which makes it the target, before the substitution */
+}
+
 /* Every level must have a domain. */
 static const centring *centring_over(prover *self, const polytope *cell)
 {
@@ -144,65 +187,39 @@ static const centring *centring_over(prover *self, const polytope *cell)
     centring *result = TAKE(&self->memory, centring, 1);
     *result = (centring){.target = TAKE(&self->memory, enclosure, n), .push = TAKE(&self->memory, enclosure, n)};
     const arena_mark mark = self->scratch.at;
-    const size_t bytes = sizeof(double) * (size_t)width;
-    double(*pull)[width] = memset(take(&self->scratch, bytes * (size_t)(3 * n + 1)), 0, bytes * (size_t)(3 * n + 1));
-    double(*point)[width] = pull + n, (*push)[width] = point + n, *wanted = push[n];
-    double *pull_size = TAKE(&self->scratch, double, 3 * n), *point_size = pull_size + n, *push_size = point_size + n;
+    const size_t bytes = sizeof(double) * (size_t)((4 * n + 1) * width + 3 * n);
+    double *room = memset(take(&self->scratch, bytes), 0, bytes), *sizes = &room[(4 * n + 1) * width];
+    forms all = {width, TERMS, room, &room[n * width], &room[2 * n * width], &room[3 * n * width], &room[4 * n * width], sizes, &sizes[n]};
+    double *target_size = &sizes[2 * n];
     const double *reach = reaches_of_theta(self, cell);
-    int used = TERMS;
 
     for (int axis = 0; axis < n; axis++) {
         const double *row = &problem->pull[axis * (problem->n_theta + 1)];
         const enclosure given = of_theta(self, row[0], row + 1, reach);
-        memcpy(pull[axis], &given.near, sizeof(affine));
-        pull[axis][used++] = given.error;
-        pull_size[axis] = size_of(cell, pull[axis], used);
-        point_size[axis] = 0;
+        memcpy(&all.pull[axis * width], &given.near, sizeof(affine));
+        all.pull[axis * width + all.used++] = given.error;
+        all.pull_size[axis] = size_of(cell, &all.pull[axis * width], all.used);
     }
     for (int sweep = 0; sweep < problem->n_sweeps; sweep++) {
         for (int axis = 0, level = 0; axis < n; axis++) {
             level += axis == problem->first_axis[level + 1];
-            double size = pull_size[axis];
-            memcpy(wanted, pull[axis], bytes);
-            for (int other = 0; other < n; other++) {
-                add_multiple(wanted, -problem->coupling[axis * n + other], point[other], used);
-                size += fabs(problem->coupling[axis * n + other]) * point_size[other];
-            }
-            wanted[used++] = (n + 1) * self->guard * size;
-            const enclosure each = enclosure_of(wanted, used);
-            const interval range = range_of(cell, &each.near, NULL), ends = range_of_domain(self, level, axis);
-            const chord line = chord_of((interval){range.low - each.error, range.high + each.error}, ends);
-            note_kink(result, &each, range, ends);
-            for (int k = 0; k < used; k++) {
-                point[axis][k] = line.slope * wanted[k];
-                push[axis][k] = point[axis][k] - wanted[k];
-            }
-            point[axis][0] += line.shift;
-            push[axis][0] += line.shift;
-            point[axis][used] = push[axis][used] = line.error;
-            used++;
-            point_size[axis] = reach_of(ends);
+            sweep_axis(self, cell, &all, level, axis, result);
         }
     }
-    /* Each target takes the place of its axis's pull, and its size that of the pull's. */
     for (int axis = n - 1; axis >= 0; axis--) {
-        push_size[axis] = size_of(cell, push[axis], used);
-        result->push[axis] = enclosure_of(push[axis], used);
-        result->push[axis].error += self->guard * push_size[axis];
-        add_multiple(pull[axis], 1, push[axis], used);
-        double size = size_of(cell, pull[axis], used) + self->guard * push_size[axis];
+        double *target = &all.target[axis * width], size = size_of(cell, target, all.used);
         for (int later = axis + 1; later < n; later++) {
-            add_multiple(pull[axis], -problem->factor[later * n + axis], pull[later], used);
-            size += fabs(problem->factor[later * n + axis]) * pull_size[later];
+            add_multiple(target, -problem->factor[later * n + axis], &all.target[later * width], all.used);
+            size += fabs(problem->factor[later * n + axis]) * target_size[later];
         }
-        pull[axis][used++] = self->guard * (push_size[axis] + (n - axis + 2) * size);
-        for (int k = 0; k < used; k++) {
-            pull[axis][k] *= problem->reciprocal[axis];
+        target[all.used++] = (n - axis + 2) * self->guard * size;
+        for (int k = 0; k < all.used; k++) {
+            target[k] *= problem->reciprocal[axis];
         }
-        result->target[axis] = enclosure_of(pull[axis], used);
-        pull_size[axis] = size_of(cell, pull[axis], used);
+        result->target[axis] = enclosure_of(target, all.used);
+        target_size[axis] = size_of(cell, target, all.used);
     }
-    self->work += (double)n * (problem->n_sweeps + 1) * (n * width / 8.0 + 4 * (width + DIM * cell->packs));
+    self->work += (double)n * (problem->n_sweeps + 1) * (n * width / 8.0 + 2 * (width + DIM * cell->packs));
     release(&self->scratch, mark);
     return result;
 }

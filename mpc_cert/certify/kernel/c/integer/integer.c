@@ -1,6 +1,7 @@
 /* Split a cell until the walk over each piece is within the target. A task's result depends on the task alone. */
-#include "../tree.h"
 #include "walk.h"
+
+#include "../tree.h"
 
 enum { DEEPEST = 400 };
 #define PATIENCE 0.02 /* after k quotas the target has risen by exp(PATIENCE k^2) */

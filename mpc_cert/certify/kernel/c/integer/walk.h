@@ -143,6 +143,22 @@ static void find_tolls(walk *self, int level)
         const double size = problem->price[level * width + value] + least_price + 4 * terms;
         self->toll_error[level * width + value] = moved + (rank + 2) * self->prover->guard * size;
     }
+    /* A toll that is surely the least is exactly zero, however large the others and their errors are. */
+    int n_least = 0, least = 0;
+    for (int value = 0; value < width; value++) {
+        lanes low = splat(INFINITY), high = splat(0);
+        for (int pack = 0; pack < self->packs && has_value(domain, value); pack++) {
+            low = lanes_min(low, toll[value * self->packs + pack]);
+            high = lanes_max(high, toll[value * self->packs + pack]);
+        }
+        if (!(lowest(low) > self->toll_error[level * width + value])) {
+            n_least += highest(high) == 0 ? 1 : 2;
+            least = value;
+        }
+    }
+    if (n_least == 1) {
+        self->toll_error[level * width + least] = 0;
+    }
 }
 
 static void find_rooms(walk *self)
@@ -284,7 +300,7 @@ static bool comes_before(walk *self, int level, const sums *each, int first, int
         lead.at[0] += b * b - a * a;
         band += 2 * fabs(a - b) * wanted->error;
     }
-    /* The sums are convex but for what both share, so no theta rounds more than the worst vertex allows. */
+    /* The sums are convex, so the lead less their rounding is least at a vertex. */
     lanes margin = splat(INFINITY), opposite = margin, size = splat(0);
     for (int pack = 0; pack < self->cell->packs; pack++) {
         const lanes value = value_of_pack(self->cell, &lead, pack);
@@ -386,8 +402,8 @@ static affine tangent_of_excess(walk *self, int level, const plan *rival, const 
 }
 
 /* For a node that is cut at the centre: a plane beyond which it is cut everywhere, or if the excess curves too much
- * for that, one across the curve. */
-static affine plane_for_cut(walk *self, int level, const lanes *low, const plan *rival)
+ * for that, one across the curve. Where rounding is all that keeps it from being cut, no plane helps. */
+static doubt doubt_of_cut(walk *self, int level, const lanes *low, const plan *rival)
 {
     const affine tangent = tangent_of_excess(self, level, rival, self->centre);
     double most = -INFINITY, furthest[DIM] = {0};
@@ -401,10 +417,11 @@ static affine plane_for_cut(walk *self, int level, const lanes *low, const plan 
         }
     }
     if (1.1 * most < value_at(&tangent, self->centre)) {
-        return scaled(1, &tangent, -1.05 * most);
+        return (doubt){.kind = DOUBT_CUT, .plane = scaled(1, &tangent, -1.05 * most)};
     }
     const affine there = tangent_of_excess(self, level, rival, furthest), across = combine(1, &there, -1, &tangent);
-    return scaled(1, &across, -value_at(&across, self->centre));
+    const bool curves = -value_at(&across, furthest) > most / 2;
+    return (doubt){.kind = curves ? DOUBT_CUT : DOUBT_NONE, .plane = scaled(1, &across, -value_at(&across, self->centre))};
 }
 
 static void note(walk *self, doubt found)
@@ -422,8 +439,9 @@ static bool may_follow(walk *self, int level, const lanes *low, const plans *kno
         return false;
     }
     if (self->doubt.kind == DOUBT_NONE && known->at[0] && excess_of(self, low, known->at[0], self->packs - 1)[0] > 0) {
-        note(self, (doubt){.kind = DOUBT_CUT, .plane = plane_for_cut(self, level, low, known->at[0])});
-    } else if (unsure->row >= 0) {
+        note(self, doubt_of_cut(self, level, low, known->at[0]));
+    }
+    if (unsure->row >= 0) {
         const enclosure *room = &self->room[unsure->row];
         note(self, (doubt){DOUBT_FACT, *unsure, scaled(1, &room->near, -unsure->used), room->error});
     }
