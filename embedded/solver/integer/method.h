@@ -45,7 +45,6 @@ static ending find_solution(mpc_workspace *work, mpc_result *result)
 {
     const int32_t last = problem.n_levels - 1;
     mpc_real cutoff = REAL_MAX;
-    uint32_t tried = 0u;
     ending end = SEARCH_CUT_SHORT;
     int32_t level = -1;
 
@@ -53,7 +52,7 @@ static ending find_solution(mpc_workspace *work, mpc_result *result)
     centre_search(work);
     if ((uint32_t)problem.count[0] <= problem.max_iterations) {
         MPC_CHARGE(STEP_BRANCH, 0);
-        tried = problem.count[0];
+        work->iterations = problem.count[0];
         end = SEARCH_COMPLETE;
         level = 0;
         try_values(work, 0, ZERO);
@@ -79,19 +78,18 @@ static ending find_solution(mpc_workspace *work, mpc_result *result)
             result->has_solution = true;
             cutoff = least;
             level--;
-        } else if ((tried + problem.count[level + 1]) <= problem.max_iterations) {
+        } else if ((work->iterations + problem.count[level + 1]) <= problem.max_iterations) {
             MPC_CHARGE(STEP_BRANCH, level + 1);
             take_value(work, level, cheapest);
             level++;
-            tried += problem.count[level];
+            work->iterations += problem.count[level];
             try_values(work, level, least);
         } else {
             end = SEARCH_CUT_SHORT;
             level = -1;
         }
     }
-    work->iterations = tried;
-    work->nodes = tried;
+    work->nodes = work->iterations;
     return end;
 }
 
