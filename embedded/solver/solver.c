@@ -5,10 +5,10 @@
 
 /* The entry point: reading theta and reporting the result. */
 
-static bool all_finite(const mpc_real *values, int32_t count)
+static INLINED bool all_finite(const mpc_real *values, int32_t count)
 {
     bool finite = true;
-    for (int32_t i = 0; i < count; i++) {
+    UNROLLED for (int32_t i = 0; i < count; i++) {
         finite = finite && is_finite(values[i]);
     }
     return finite;
@@ -16,7 +16,7 @@ static bool all_finite(const mpc_real *values, int32_t count)
 
 static void load_parameters(mpc_workspace *work, const mpc_real *theta)
 {
-    for (int32_t i = 0; i < problem.stated.n_theta; i++) {
+    UNROLLED for (int32_t i = 0; i < problem.stated.n_theta; i++) {
         work->centred[i] = theta[i] - problem.stated.centre[i];
     }
 }
@@ -48,7 +48,7 @@ static bool snap_to_values(mpc_workspace *work, const mpc_real *theta)
 static bool is_certified(const mpc_workspace *work, const mpc_real *theta, bool at_values)
 {
     bool inside = at_values;
-    for (int32_t i = 0; i < problem.stated.n_theta; i++) {
+    UNROLLED for (int32_t i = 0; i < problem.stated.n_theta; i++) {
         inside = inside && (theta[i] >= problem.stated.theta_min[i]) && (theta[i] <= problem.stated.theta_max[i]);
     }
     for (int32_t i = 0; i < problem.stated.n_facets; i++) {

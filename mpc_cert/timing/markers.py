@@ -14,7 +14,7 @@ JUMP_LABEL = re.compile(r"mpc_cert_jump_\d+_(?P<order>\d+)")
 
 _STEP_COMMENT = re.compile(r"/\* step: (\w+), (.*?) \*/")
 _NOT_CODE = re.compile(r'/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\\n])*"', re.DOTALL)
-_LOOP = re.compile(r"(?P<unrolled>\bUNROLLED\s+)?\b(?:(?:for|while)\s*\([^{}]*?\)|(?P<do>do))\s*\{")
+_LOOP = re.compile(r"(?P<unrolled>\bUNROLLED\w*\s+)?\b(?:(?:for|while)\s*\([^{}]*?\)|(?P<do>do))\s*\{")
 _AS_LABELS = f'#define {MARKER}(n) __asm__ volatile("{MARKER}_" #n "_%=:" ::)\n#define {CHARGE}(kind, index)\n'
 _WITHOUT_LIBRARY = "#define __attribute__(list)\n#define true 1\n#define false 0\ntypedef _Bool bool;\n" + "".join(
     f"typedef int {sign}int{bits}_t;\n" for sign in ("", "u") for bits in (8, 16, 32, 64)

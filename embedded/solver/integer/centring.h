@@ -7,84 +7,99 @@
 
 #include "rules.h"
 
+/* One axis of the relaxed plan. */
+typedef struct {
+    mpc_real pull;
+    mpc_real low; /* the range of the domain's points */
+    mpc_real high;
+    mpc_real point;
+    mpc_real push; /* of the range, against the pull */
+} relaxed;
+
 static INLINED int32_t first_axis_of(int32_t level)
 {
     return (problem.n_axes == problem.n_levels) ? level : (int32_t)problem.first_axis[level];
 }
 
-/* Only a problem without a solution has an empty domain, and its search reads no range, toll or target. */
-static INLINED void find_range(mpc_workspace *work, int32_t axis, uint32_t domain)
+static INLINED int32_t level_of(int32_t axis)
+{
+    return (problem.n_axes == problem.n_levels) ? axis : (int32_t)problem.axis_level[axis];
+}
+
+/* An empty domain gives a senseless range, but then the search follows no value. */
+static INLINED void start_axis(const mpc_workspace *work, int32_t axis, relaxed *own)
 {
     const mpc_real *point = &problem.point[axis * problem.n_values];
-    mpc_real low = REAL_MAX;
-    mpc_real high = -REAL_MAX;
+    const uint32_t domain = domain_of(work, level_of(axis));
+    own->pull = affine(problem.pull, axis, work->centred);
+    own->low = REAL_MAX;
+    own->high = -REAL_MAX;
     UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
         if (has_value(domain, value)) {
-            low = (point[value] < low) ? point[value] : low;
-            high = (point[value] > high) ? point[value] : high;
+            own->low = (point[value] < own->low) ? point[value] : own->low;
+            own->high = (point[value] > own->high) ? point[value] : own->high;
         }
     }
-    work->low[axis] = low;
-    work->high[axis] = high;
 }
 
-/* Projected Gauss-Seidel. Each range pushes back on the pull, and `target` gets what is left of that. */
-static void relax(mpc_workspace *work)
+/* A sweep of projected Gauss-Seidel. The first takes the later axes to be at 0, the middle of their points. */
+static INLINED void sweep(mpc_workspace *work, relaxed *plan, bool is_first)
 {
-    for (int32_t sweep = 0; sweep < problem.n_sweeps; sweep++) {
-        for (int32_t axis = 0; axis < problem.n_axes; axis++) {
-            const mpc_real *coupling = &problem.coupling[axis * problem.n_axes];
-            mpc_real others = ZERO;
-            UNROLLED for (int32_t other = 0; other < problem.n_axes; other++) {
-                others += coupling[other] * work->point[other];
+    UNROLLED_IF_SMALL for (int32_t axis = 0; axis < problem.n_axes; axis++) {
+        const int32_t n_others = is_first ? axis : problem.n_axes;
+        mpc_real others = ZERO;
+        UNROLLED_IF_SMALL for (int32_t other = 0; other < n_others; other++) {
+            if (other != axis) {
+                others += problem.coupling[(axis * problem.n_axes) + other] * plan[other].point;
             }
-            const mpc_real wanted = work->pull[axis] - others;
-            const mpc_real raised = (wanted < work->low[axis]) ? work->low[axis] : wanted;
-            const mpc_real point = (raised > work->high[axis]) ? work->high[axis] : raised;
-            work->point[axis] = point;
-            work->push[axis] = point - wanted;
-            work->target[axis] = point + others; /* pull + push, without the rounding of a large pull */
         }
+        const mpc_real wanted = plan[axis].pull - others;
+        const mpc_real raised = (wanted < plan[axis].low) ? plan[axis].low : wanted;
+        plan[axis].point = (raised > plan[axis].high) ? plan[axis].high : raised;
+        plan[axis].push = plan[axis].point - wanted;
+        work->target[axis] = plan[axis].point + others; /* pull + push, without the rounding of a large pull */
     }
 }
 
-static INLINED void find_tolls(mpc_workspace *work, int32_t level)
+static INLINED void find_tolls(mpc_workspace *work, const relaxed *plan, int32_t level)
 {
+    const uint32_t domain = domain_of(work, level);
     mpc_real toll[MPC_MAX_VALUES];
     mpc_real least = REAL_MAX;
     UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
         toll[value] = problem.price[(level * problem.n_values) + value];
     }
     for (int32_t axis = first_axis_of(level); axis < first_axis_of(level + 1); axis++) {
-        const mpc_real slope = work->push[axis] + work->push[axis];
+        const mpc_real slope = plan[axis].push + plan[axis].push;
         UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
             toll[value] += slope * problem.point[(axis * problem.n_values) + value];
         }
     }
     UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
-        least = (has_value(work->domain[level], value) && (toll[value] < least)) ? toll[value] : least;
+        least = (has_value(domain, value) && (toll[value] < least)) ? toll[value] : least;
     }
     UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
-        work->toll[(level * problem.n_values) + value] = toll[value] - least;
+        work->level[level].toll[value] = has_value(domain, value) ? (toll[value] - least) : RULED_OUT;
     }
 }
 
-static void centre_search(mpc_workspace *work)
+static INLINED void centre_search(mpc_workspace *work)
 {
-    for (int32_t level = 0; level < problem.n_levels; level++) {
-        for (int32_t axis = first_axis_of(level); axis < first_axis_of(level + 1); axis++) {
-            find_range(work, axis, work->domain[level]);
-            work->pull[axis] = affine(problem.pull, axis, work->centred);
-            work->point[axis] = ZERO;
-        }
+    relaxed plan[MPC_MAX_AXES];
+    UNROLLED_IF_SMALL for (int32_t axis = 0; axis < problem.n_axes; axis++) {
+        start_axis(work, axis, &plan[axis]);
+        work->point[axis] = ZERO;
     }
-    relax(work);
-    for (int32_t level = 0; level < problem.n_levels; level++) {
-        find_tolls(work, level);
+    sweep(work, plan, true);
+    if (problem.sweeps_twice) {
+        sweep(work, plan, false);
     }
-    for (int32_t axis = problem.n_axes - 1; axis >= 0; axis--) {
+    UNROLLED_IF_SMALL for (int32_t level = 0; level < problem.n_levels; level++) {
+        find_tolls(work, plan, level);
+    }
+    UNROLLED_IF_SMALL for (int32_t axis = problem.n_axes - 1; axis >= 0; axis--) {
         mpc_real rest = work->target[axis];
-        for (int32_t later = axis + 1; later < problem.n_axes; later++) {
+        UNROLLED_IF_SMALL for (int32_t later = axis + 1; later < problem.n_axes; later++) {
             rest -= problem.factor[(later * problem.n_axes) + axis] * work->target[later];
         }
         work->target[axis] = rest * problem.reciprocal[axis];

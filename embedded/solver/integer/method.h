@@ -9,88 +9,106 @@
 #include "centring.h"
 
 /* Work out the sum with each of a level's values, from the sum `so_far`. */
-static INLINED void try_values(mpc_workspace *work, int32_t level, mpc_real so_far)
+static INLINED void try_values(mpc_workspace *work, int32_t level, bool is_first, mpc_real so_far)
 {
-    const uint32_t allowed = allowed_values(work, level);
+    mpc_level *own = &work->level[level];
+    const uint32_t allowed = allowed_values(work, level, is_first);
+    const int32_t n_others = is_first ? 0 : (problem.n_axes - 1);
     mpc_real cost[MPC_MAX_VALUES];
     UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
-        cost[value] = so_far + work->toll[(level * problem.n_values) + value];
+        cost[value] = (has_value(allowed, value) ? so_far : RULED_OUT) + own->toll[value];
     }
     for (int32_t axis = first_axis_of(level); axis < first_axis_of(level + 1); axis++) {
-        const mpc_real *factor = &problem.factor[axis * problem.n_axes];
+        const mpc_real *weight = &problem.earlier[axis * problem.n_axes];
+        const mpc_real *image = &problem.image[axis * problem.n_values];
         mpc_real wanted = work->target[axis];
-        for (int32_t earlier = 0; earlier < first_axis_of(level); earlier++) {
-            wanted -= factor[earlier] * work->point[earlier];
+        /* Unrolled to one length for all levels, this takes less than a loop over the axes that count. */
+        UNROLLED for (int32_t other = 0; other < n_others; other++) {
+            wanted -= weight[other] * work->point[other];
         }
         UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
-            const mpc_real miss = wanted - problem.image[(axis * problem.n_values) + value];
+            const mpc_real miss = wanted - image[value];
             cost[value] += miss * miss;
         }
     }
     UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
-        work->cost[(level * problem.n_values) + value] = has_value(allowed, value) ? cost[value] : REAL_MAX;
+        own->cost[value] = cost[value];
     }
 }
 
 static INLINED void take_value(mpc_workspace *work, int32_t level, int32_t value)
 {
-    work->value[level] = (uint8_t)value;
-    work->cost[(level * problem.n_values) + value] = REAL_MAX;
+    work->level[level].value = value;
+    work->level[level].cost[value] = RULED_OUT;
     for (int32_t axis = first_axis_of(level); axis < first_axis_of(level + 1); axis++) {
         work->point[axis] = problem.point[(axis * problem.n_values) + value];
     }
 }
 
-static ending find_solution(mpc_workspace *work, mpc_result *result)
+static INLINED uint32_t count_of(int32_t level)
+{
+    return problem.same_counts ? (uint32_t)problem.n_values : problem.count[level];
+}
+
+static SHARED ending search(mpc_workspace *work, mpc_result *result)
 {
     const int32_t last = problem.n_levels - 1;
-    mpc_real cutoff = REAL_MAX;
+    mpc_real cutoff = RULED_OUT;
     ending end = SEARCH_CUT_SHORT;
     int32_t level = -1;
-
-    find_domains(work);
-    centre_search(work);
-    if ((uint32_t)problem.count[0] <= problem.max_iterations) {
+    if (count_of(0) <= problem.max_iterations) {
         MPC_CHARGE(STEP_BRANCH, 0);
-        work->iterations = problem.count[0];
+        work->iterations = count_of(0);
         end = SEARCH_COMPLETE;
         level = 0;
-        try_values(work, 0, ZERO);
+        try_values(work, 0, true, ZERO);
     }
     while (level >= 0) {
         MPC_CHARGE(STEP_CHOOSE, 0);
-        mpc_real least = cutoff;
-        int32_t cheapest = -1;
-        UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {
-            if (work->cost[(level * problem.n_values) + value] < least) {
-                least = work->cost[(level * problem.n_values) + value];
+        const mpc_real *cost = work->level[level].cost;
+        mpc_real least = cost[0];
+        int32_t cheapest = 0;
+        UNROLLED for (int32_t value = 1; value < problem.n_values; value++) {
+            if (cost[value] < least) {
+                least = cost[value];
                 cheapest = value;
             }
         }
-        if (cheapest < 0) {
+        if (!(least < cutoff)) {
             level--;
         } else if (level == last) {
             MPC_CHARGE(STEP_INCUMBENT, 0);
             UNROLLED for (int32_t earlier = 0; earlier < last; earlier++) {
-                work->best[earlier] = work->value[earlier];
+                work->best[earlier] = work->level[earlier].value;
             }
-            work->best[last] = (uint8_t)cheapest;
+            work->best[last] = cheapest;
             result->has_solution = true;
             cutoff = least;
             level--;
-        } else if ((work->iterations + problem.count[level + 1]) <= problem.max_iterations) {
-            MPC_CHARGE(STEP_BRANCH, level + 1);
-            take_value(work, level, cheapest);
-            level++;
-            work->iterations += problem.count[level];
-            try_values(work, level, least);
         } else {
-            end = SEARCH_CUT_SHORT;
-            level = -1;
+            MPC_CHARGE(STEP_NODE, 0);
+            const uint32_t tried = work->iterations + count_of(level + 1);
+            if (tried <= problem.max_iterations) {
+                MPC_CHARGE(STEP_BRANCH, level + 1);
+                work->iterations = tried;
+                take_value(work, level, cheapest);
+                level++;
+                try_values(work, level, false, least);
+            } else {
+                end = SEARCH_CUT_SHORT;
+                level = -1;
+            }
         }
     }
     work->nodes = work->iterations;
     return end;
+}
+
+static ending find_solution(mpc_workspace *work, mpc_result *result)
+{
+    find_domains(work);
+    centre_search(work);
+    return search(work, result);
 }
 
 /* Write the best plan as binaries, and work out its objective from the problem's own numbers. */
@@ -98,17 +116,17 @@ static void state_solution(const mpc_workspace *work, mpc_result *result)
 {
     int32_t chosen[MPC_MAX_LEVELS];
     mpc_real objective = ZERO;
-    for (int32_t i = 0; i < problem.stated.n_variables; i++) {
+    UNROLLED_IF_SMALL for (int32_t i = 0; i < problem.stated.n_variables; i++) {
         result->x[i] = ZERO;
     }
-    for (int32_t level = 0; level < problem.n_levels; level++) {
-        const int32_t binary = (int32_t)problem.binary[(level * problem.n_values) + (int32_t)work->best[level]];
+    UNROLLED_IF_SMALL for (int32_t level = 0; level < problem.n_levels; level++) {
+        const int32_t binary = (int32_t)problem.binary[(level * problem.n_values) + work->best[level]];
         chosen[level] = binary;
         if (binary > 0) {
             const mpc_real *hessian = &problem.hessian[(binary * (binary - 1)) / 2];
             result->x[problem.variable[binary - 1]] = ONE;
             objective += affine(problem.gradient, binary - 1, work->centred);
-            for (int32_t earlier = 0; earlier < level; earlier++) {
+            UNROLLED_IF_SMALL for (int32_t earlier = 0; earlier < level; earlier++) {
                 objective += hessian[chosen[earlier]];
             }
         }

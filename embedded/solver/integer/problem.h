@@ -14,28 +14,31 @@ typedef struct {
     int32_t n_levels;
     int32_t n_values; /* the most that a level has */
     int32_t n_axes;
-    int32_t n_sweeps;
-    int32_t n_links;
+    int32_t n_narrowed; /* theta leaves all its values to any level after these */
+    int32_t n_links;    /* of each level */
     int32_t n_rows;
     int32_t n_moving; /* the rows whose room depends on theta come first */
     int32_t n_tests;
     int32_t n_early_tests; /* these come first, and look at no other level's value */
     uint32_t max_iterations;
+    bool same_counts; /* every level has n_values values */
+    bool sweeps_twice;
 
     const uint8_t *count;       /* of each level's values */
     const uint16_t *first_axis; /* for each level, and one more */
+    const uint16_t *axis_level;
     const mpc_real *point;      /* by axis and value */
     const mpc_real *price;      /* by level and value */
     const mpc_real *pull;       /* affine, by axis */
     const mpc_real *factor;     /* square, and lower triangular */
+    const mpc_real *reciprocal; /* of its diagonal */
+    const mpc_real *coupling;   /* factor'factor, whose diagonal is all ones */
+    const mpc_real *earlier;    /* the factor's entries between an axis and those of earlier levels, and zeros */
     const mpc_real *image;      /* by axis and value: what the axis's own level adds to its entry of factor z */
-    const mpc_real *reciprocal; /* of the factor's diagonal */
-    const mpc_real *coupling;   /* factor'factor, less its diagonal of ones */
 
-    /* A link stands for the rows on just two levels. */
-    const uint16_t *first_link; /* for each level, and one more */
-    const uint16_t *link_from;  /* the earlier level */
-    const uint32_t *link_mask;  /* by link and that level's value: a bit for each value that may follow */
+    /* A link stands for the rows on just two levels. A level that has fewer is given some that allow anything. */
+    const uint16_t *link_from;  /* by level and link: the earlier level */
+    const uint32_t *link_mask;  /* by those and that level's value: a bit for each value that may follow */
 
     /* Any other row holds if the shares of its levels' values sum to at most its room. */
     const mpc_real *limit; /* the room where theta is the centre */

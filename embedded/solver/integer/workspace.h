@@ -11,20 +11,20 @@
 #endif
 
 typedef struct {
-    mpc_real centred[MPC_MAX_PARAMETERS];
-    mpc_real point[MPC_MAX_AXES];  /* of the values so far; before the search, of the relaxed plan */
+    mpc_real cost[MPC_MAX_VALUES]; /* the sum so far with each value, or RULED_OUT once that has been followed */
+    mpc_real toll[MPC_MAX_VALUES];
+    uint32_t domain; /* a bit for each value that theta allows; only of the narrowed levels */
+    int32_t value;
+} mpc_level;
+
+typedef struct {
+    mpc_level level[MPC_MAX_LEVELS];
+    mpc_real point[MPC_MAX_AXES];  /* of the values so far */
     mpc_real target[MPC_MAX_AXES]; /* for factor z */
-    mpc_real toll[MPC_MAX_LEVELS * MPC_MAX_VALUES];
-    mpc_real cost[MPC_MAX_LEVELS * MPC_MAX_VALUES]; /* of the values so far with this one; REAL_MAX once it is done */
-    uint32_t domain[MPC_MAX_LEVELS];                /* a bit for each value that theta allows */
+    mpc_real centred[MPC_MAX_PARAMETERS];
     uint32_t iterations;
     uint32_t nodes;
-    uint8_t value[MPC_MAX_LEVELS];
-    uint8_t best[MPC_MAX_LEVELS];
-    mpc_real pull[MPC_MAX_AXES];
-    mpc_real push[MPC_MAX_AXES];
-    mpc_real low[MPC_MAX_AXES]; /* the range of the domain's points */
-    mpc_real high[MPC_MAX_AXES];
+    int32_t best[MPC_MAX_LEVELS];
     mpc_real room[MPC_MAX_ROWS];
 } mpc_workspace;
 

@@ -21,7 +21,7 @@ from mpc_cert.solver.steps import Step
 _C = constants_of(SOURCES / "integer" / "integer.h")
 _HEAD = _C["RECORD_HEAD"]
 _SHARED = """
-    n_levels n_values n_axes n_sweeps n_rows first_axis point price pull factor image reciprocal coupling first_link
+    n_levels n_values n_axes n_links n_rows first_axis point price pull factor image reciprocal coupling
     link_from link_mask limit share test_rest share_level first_test test_row test_start test_share
 """.split()  # noqa: SIM905
 _FEWEST_CELLS = 8  # for the workers to share
@@ -98,10 +98,11 @@ def kernel_problem(data: SolverData, step_costs: list[dict[Step, Ints]], guard: 
     tables, rules = vars(Follower(data).tables), part_of(data.own, Rules)
     slope = np.zeros((len(rules.limit), data.problem.parameters.size), dtype=real_type(data.options))
     slope[: len(rules.slope)] = rules.slope
-    steps = (Step.CALL, Step.CHOOSE, Step.INCUMBENT, Step.BRANCH)
+    steps = (Step.CALL, Step.CHOOSE, Step.NODE, Step.INCUMBENT, Step.BRANCH)
     return {
         **{name: tables[name] for name in _SHARED},
         "n_theta": data.problem.parameters.size,
+        "n_sweeps": 1 + tables["sweeps_twice"],
         "slope": slope,
         "in_float": data.options.precision == "float",
         "guard": guard,

@@ -39,8 +39,8 @@ class Follower:
         domains = 2 ** tables.count.astype(np.int64) - 1
         for test in range(tables.n_early_tests):
             domains[tables.share_level[tables.test_share[test]]] &= self._passing(test, rooms, [])
-        for level in range(tables.n_levels):
-            for link in range(*tables.first_link[level : level + 2]):
+        for level in range(1, tables.n_narrowed):
+            for link in self._links(level):
                 earlier = self._members(domains[tables.link_from[link]])
                 domains[level] &= np.bitwise_or.reduce(tables.link_mask[link][earlier], initial=0)
         domains[0] *= domains.all()
@@ -54,7 +54,7 @@ class Follower:
 
         def sums(values: list[int], so_far: Any) -> NDArray[Any]:
             level, total = len(values), so_far + tolls[len(values)]
-            point = tables.point[np.arange(tables.first_axis[level]), np.repeat(values, np.diff(tables.first_axis)[:level]).astype(int)]
+            point = tables.point[np.arange(tables.first_axis[level]), np.array(values, dtype=np.int64)[tables.axis_level[: tables.first_axis[level]]]]
             for axis in range(*tables.first_axis[level : level + 2]):
                 total += (self._sum(targets[axis], -tables.factor[axis, : len(point)] * point) - tables.image[axis]) ** 2
             return np.asarray(total)
@@ -93,12 +93,12 @@ class Follower:
 
     def _centring(self, theta: Floats, domains: Ints) -> tuple[NDArray[Any], NDArray[Any]]:
         tables, centred = self.tables, self._centred(theta)
-        level = np.repeat(np.arange(tables.n_levels), np.diff(tables.first_axis))
+        level = tables.axis_level
         allowed = np.array([self._members(domain) for domain in domains])
         pull = np.array([self._sum(row[0], row[1:] * centred) for row in tables.pull])
         point, push, targets = np.zeros((3, tables.n_axes), dtype=self._real)
-        for axis in list(range(tables.n_axes)) * tables.n_sweeps:
-            others, ends = self._sum(0, tables.coupling[axis] * point), tables.point[axis][allowed[level[axis]]]
+        for axis in list(range(tables.n_axes)) * (1 + tables.sweeps_twice):
+            others, ends = self._sum(0, np.delete(tables.coupling[axis] * point, axis)), tables.point[axis][allowed[level[axis]]]
             point[axis] = np.clip(pull[axis] - others, ends.min(), ends.max())
             push[axis], targets[axis] = point[axis] - (pull[axis] - others), point[axis] + others
         tolls = tables.price.copy()
@@ -111,11 +111,14 @@ class Follower:
 
     def _allowed(self, values: list[int], rooms: Floats) -> int:
         tables, level, mask = self.tables, len(values), -1
-        for link in range(*tables.first_link[level : level + 2]):
+        for link in self._links(level):
             mask &= int(tables.link_mask[link, values[tables.link_from[link]]])
         for test in range(*tables.first_test[level : level + 2]):
             mask &= self._passing(test, rooms, values)
         return mask
+
+    def _links(self, level: int) -> range:
+        return range(level * self.tables.n_links, (level + 1) * self.tables.n_links * bool(level))
 
     def _passing(self, test: int, rooms: Floats, values: Sequence[int]) -> int:
         tables, own = self.tables, self.tables.test_share[test]

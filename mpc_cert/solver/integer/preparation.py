@@ -11,7 +11,6 @@ from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.integer.levels import levels_of
 from mpc_cert.solver.integer.rules import rules_of
 from mpc_cert.solver.integer.squares import squares_of
-from mpc_cert.solver.integer.tables import SWEEPS
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.precision import last_places_of
 from mpc_cert.solver.setup.accuracy import Accuracy
@@ -19,7 +18,6 @@ from mpc_cert.solver.setup.budget import refuse
 from mpc_cert.solver.status import Status
 
 _SAMPLES, _TRIAL_NODES = 500, 20_000
-_AXES_FOR_ONE_SWEEP = 3
 # Twice the rounding of one operation. In double the proof's own arithmetic needs a share too.
 _GUARD = {"double": 2.0**-48, "float": 2.0**-23}
 
@@ -39,8 +37,6 @@ def prepare(problem: Problem, options: SolverOptions) -> SolverData:
 def assemble(problem: Problem, options: SolverOptions) -> SolverData:
     levels, centre = levels_of(problem), centre_of(problem, options)
     squares = squares_of(problem, centre, levels)
-    sweeps = np.array([1 if len(squares.point) <= _AXES_FOR_ONE_SWEEP else 2])
-    import os; sweeps = np.array([int(os.environ.get("SW", sweeps[0]))])
     limits = np.abs(np.r_[problem.b, problem.b_eq]) + np.abs(np.vstack([problem.W, problem.W_eq])) @ np.abs(centre)
     guard = _GUARD[options.precision] if options.guard is None else options.guard
     return SolverData(
@@ -49,7 +45,7 @@ def assemble(problem: Problem, options: SolverOptions) -> SolverData:
         replace(Geometry.bare(problem, len(levels)), optimal_outside=True),
         Tolerances.bare(guard, 2 * last_places_of(options.precision) * limits),
         snapshots=0,
-        own=arrays_of(levels, rules_of(problem, options, levels), squares) | {SWEEPS: sweeps},
+        own=arrays_of(levels, rules_of(problem, options, levels), squares),
     )
 
 

@@ -1,6 +1,7 @@
 """A problem's rows as the links and tests of embedded/solver/integer/problem.h."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ from mpc_cert.solver.tables import margin_of
 class Rules:
     """The fields of the same names in `mpc_problem`. `slope` is dense, and has a row for each moving one."""
 
-    first_link: Ints
+    n_narrowed: Ints
     link_from: Ints
     link_mask: Ints
     limit: Floats
@@ -49,38 +50,56 @@ class _Row:
 
 
 def rules_of(problem: Problem, options: SolverOptions, levels: Levels) -> Rules:
-    links: defaultdict[tuple[int, int], Ints] = defaultdict(lambda: np.full(levels.binary.shape[1], -1))
+    width = levels.binary.shape[1]
+    links = [defaultdict[int, Ints](lambda: np.full(width, 2**width - 1)) for _ in levels.count]
     rows = []
     for row in _rows_that_matter(problem, options, levels):
         if _is_link(row.levels, row.slope):
             fits = row.shares[0][:, None] + row.shares[1] <= row.limit
-            links[row.levels[1], row.levels[0]] &= fits @ (1 << np.arange(len(fits)))
+            links[row.levels[1]][row.levels[0]] &= fits @ (1 << np.arange(len(fits)))
         else:
             rows.append(row)
     rows.sort(key=lambda row: not row.slope.any())
-    starts, pairs = np.cumsum([0, *(len(row.levels) for row in rows)]), sorted(links)
+    starts = np.cumsum([0, *(len(row.levels) for row in rows)])
     tests = sorted(
         (level, number, starts[number] + start, starts[number] + own, rest)
         for number, row in enumerate(rows)
         for level, start, own, rest in _tests_of(row)
     )
     level, test_row, test_start, test_share, test_rest = np.reshape(tests, (len(tests), 5)).T
-    each_level, width = np.arange(len(levels) + 1), levels.binary.shape[1]
+    link_from = np.zeros((len(levels), max(map(len, links))), dtype=np.int64)
+    link_mask = np.full((*link_from.shape, width), 2**width - 1)
+    for later, each in enumerate(links):
+        for number, earlier in enumerate(each):
+            link_from[later, number], link_mask[later, number] = earlier, each[earlier]
     moving = [row.slope for row in rows if row.slope.any()]
     return Rules(
-        first_link=np.searchsorted([later for later, _ in pairs], each_level),
-        link_from=np.array([earlier for _, earlier in pairs], dtype=np.int64),
-        link_mask=np.reshape([links[pair] for pair in pairs], (len(pairs), width)).astype(np.int64),
+        n_narrowed=np.array([_n_narrowed(levels, rows, links)]),
+        link_from=link_from,
+        link_mask=link_mask,
         limit=np.array([row.limit for row in rows], dtype=np.float64),
         slope=np.reshape(moving, (len(moving), problem.parameters.size)),
         share_level=np.array([level for row in rows for level in row.levels], dtype=np.int64),
         share=np.vstack([np.zeros((0, width)), *(row.shares for row in rows)]),
-        first_test=np.searchsorted(level, each_level),
+        first_test=np.searchsorted(level, np.arange(len(levels) + 1)),
         test_row=test_row.astype(np.int64),
         test_start=test_start.astype(np.int64),
         test_share=test_share.astype(np.int64),
         test_rest=test_rest,
     )
+
+
+def _n_narrowed(levels: Levels, rows: list[_Row], links: Sequence[Mapping[int, Ints]]) -> int:
+    """The levels up to the last that may lose a value before the search. The C narrows no others, so any count is safe."""
+    stays = np.arange(levels.binary.shape[1]) < levels.count[:, None]
+    for row in rows:
+        for _, _, own, rest in (test for test in _tests_of(row) if test[0] < 0):
+            stays[row.levels[own]] &= row.shares[own] + rest <= row.tightest
+    is_tested = [row.levels[test[2]] for row in rows for test in _tests_of(row) if test[0] < 0]
+    for later, each in enumerate(links):
+        for earlier, masks in each.items():
+            stays[later] &= (masks[stays[earlier], None] >> np.arange(stays.shape[1]) & 1).any(axis=0)
+    return 1 + max([-1, *is_tested, *np.flatnonzero(stays.sum(axis=1) < levels.count).tolist()])
 
 
 def _is_link(levels: list[int], slope: Floats) -> bool:

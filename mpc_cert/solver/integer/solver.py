@@ -49,9 +49,12 @@ class Integer(Solver):
         return own_flops(data)
 
     def most_for_search(self, step_costs: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:
-        """With the call itself. Each visit to a level pays for its values out of the cap."""
+        """With the call itself. Each visit to a level pays for its values out of the cap.
+
+        No value is followed into the first level, which leaves enough for one that runs into the cap.
+        """
         count = part_of(data.own, Levels).count
-        visit = step_costs[Step.BRANCH][:-1] + 2 * step_costs[Step.CHOOSE][0]
+        visit = step_costs[Step.BRANCH][:-1] + 2 * step_costs[Step.CHOOSE][0] + step_costs[Step.NODE][0]
         visit[-1] += step_costs[Step.INCUMBENT][0]
         capped = int(step_costs[Step.CALL][0]) + int((-(-cap * visit // count)).max())
         return min(capped, whole_tree(data, step_costs))

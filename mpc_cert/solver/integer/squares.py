@@ -16,6 +16,7 @@ from mpc_cert.solver.data import centred
 from mpc_cert.solver.integer.levels import Levels
 
 _NOISE = 1e-12  # of a level's terms in the cost: compiling a model leaves this much
+_LAST_PLACES = 1e-15
 _STEEPEST = 100.0  # times the coupling of a level: a value that costs more on top keeps that as its price
 _FAINTEST = 1e-6  # the least curvature of a level, as a share of what its cost can vary by
 _FLATTEST = 1e-3  # the least eigenvalue of the Hessian at a unit diagonal
@@ -35,6 +36,11 @@ class Squares:
     @property
     def level_of_axis(self) -> Ints:
         return np.repeat(np.arange(len(self.price)), np.diff(self.first_axis))
+
+    @property
+    def earlier(self) -> Floats:
+        level = self.level_of_axis
+        return np.asarray(self.factor * (level[:, None] > level))
 
     @property
     def image(self) -> Floats:
@@ -109,7 +115,7 @@ def _levels(problem: Problem, levels: Levels) -> tuple[list[_Level], Floats]:
         moves, offset = np.linalg.pinv(points) @ step, (points.min(axis=0) + points.max(axis=0)) / 2
         coupling = float(np.ptp(between, axis=0).sum())
         swing = coupling + float(np.ptp(step @ problem.f_theta, axis=0) @ (parameters.upper - middle))
-        parts.append(_Level(points - offset, moves, np.zeros(0), coupling, swing))
+        parts.append(_Level((points - offset).round(15), moves, np.zeros(0), coupling, swing))
         centres[level] = plans[level][0] + offset @ moves
     for level, plan in enumerate(plans):
         slope = problem.f + problem.f_theta @ middle + problem.H @ np.delete(centres, level, axis=0).sum(axis=0)
@@ -159,7 +165,8 @@ def _slope_and_prices(part: _Level, curvature: Floats) -> tuple[Floats, Floats]:
     points, known = part.points[part.ordinary], rest[part.ordinary]
     slope = np.linalg.pinv(points - points[0], rcond=_FLATTEST) @ (known - known[0])
     prices = rest - part.points @ slope
-    return slope, prices - prices.min()
+    prices -= prices.min()
+    return slope, np.where(prices > _LAST_PLACES * np.abs(known).max(), prices, 0.0)
 
 
 def _beyond_linear(points: Floats) -> Floats:

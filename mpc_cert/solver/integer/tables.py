@@ -14,33 +14,35 @@ from mpc_cert.solver.integer.squares import Squares
 from mpc_cert.solver.steps import Step, StepCosts
 from mpc_cert.solver.tables import sparse_tables
 
-SWEEPS = "sweeps"
-_INDICES = ("first_link", "link_from", "share_level", "first_test", "test_row", "test_start", "test_share")
+_AXES_FOR_ONE_SWEEP = 3
+_INDICES = ("link_from", "share_level", "first_test", "test_row", "test_start", "test_share")
 _MOST_ROWS = 2**15
 
 
 def own_tables(data: SolverData) -> dict[str, Any]:
     levels, rules, squares = (part_of(data.own, kind) for kind in (Levels, Rules, Squares))
-    if max(len(rules.share), len(rules.test_row), len(rules.link_from), 2 * len(rules.limit)) >= 2 * _MOST_ROWS:
+    if max(len(rules.share), len(rules.test_row), 2 * len(rules.limit)) >= 2 * _MOST_ROWS:
         raise InputError(
             f"the integer solver takes rows with up to {2 * _MOST_ROWS - 1:,} terms in all, and this problem has more; "
             "shorten the horizon, or use --solver fast"
         )
     hessian = squares.factor.T @ squares.factor
-    np.fill_diagonal(hessian, 0.0)
     return {
         "n_levels": len(levels),
         "n_values": levels.binary.shape[1],
         "n_axes": len(hessian),
-        "n_sweeps": int(data.own[SWEEPS][0]),
-        "n_links": len(rules.link_from),
+        "n_narrowed": int(rules.n_narrowed[0]),
+        "n_links": rules.link_from.shape[1],
         "n_rows": len(rules.limit),
         "n_moving": len(rules.slope),
         "n_tests": len(rules.test_row),
         "n_early_tests": int(rules.first_test[0]),
+        "same_counts": bool((levels.count == levels.count[0]).all()),
+        "sweeps_twice": len(hessian) > _AXES_FOR_ONE_SWEEP,
+        "axis_level": squares.level_of_axis.astype(np.uint16),
         "count": levels.count.astype(np.uint8),
         "first_axis": squares.first_axis.astype(np.uint16),
-        **{name: getattr(squares, name) for name in ("point", "price", "pull", "factor", "image")},
+        **{name: getattr(squares, name) for name in ("point", "price", "pull", "factor", "earlier", "image")},
         "reciprocal": 1 / np.diag(squares.factor),
         "coupling": hessian,
         **{name: getattr(rules, name).astype(np.uint16) for name in _INDICES},
@@ -70,10 +72,11 @@ def own_flops(data: SolverData) -> StepCosts:
     (n_levels, n_values), n_axes = squares.price.shape, len(squares.point)
     tests = np.append(0, np.cumsum(rules.test_share - rules.test_start + n_values))[rules.first_test]
     rooms = 2 * np.count_nonzero(rules.slope) + len(rules.slope)
-    sweeps = int(data.own[SWEEPS][0]) * n_axes * (2 * n_axes + 3)
+    sweeps = n_axes * (n_axes + 2) + (n_axes > _AXES_FOR_ONE_SWEEP) * n_axes * (2 * n_axes + 1)
     centring = n_axes * (affine + 2 * n_values + n_axes + 1) + sweeps + n_levels * n_values
     answer = n_levels * (affine + 1) + n_levels * (n_levels - 1) // 2
-    trying = np.diff(tests) + n_values + np.diff(squares.first_axis) * (2 * squares.first_axis[:-1] + 3 * n_values)
+    products = 2 * (n_axes - 1) * (np.arange(n_levels) > 0)
+    trying = np.diff(tests) + n_values + np.diff(squares.first_axis) * (products + 3 * n_values)
     return {Step.CALL: int(rooms + tests[0] + centring + answer), Step.BRANCH: np.append(trying, 0)}
 
 
@@ -83,12 +86,12 @@ def whole_tree(data: SolverData, step_costs: Mapping[Step, Ints]) -> int:
     Links keep some values from following others. Of several, only the one that keeps most away is counted.
     """
     levels, rules = part_of(data.own, Levels), part_of(data.own, Rules)
-    choose, total, visits = int(step_costs[Step.CHOOSE][0]), int(step_costs[Step.CALL][0]), 1
+    (choose, node, total), visits = (int(step_costs[step][0]) for step in (Step.CHOOSE, Step.NODE, Step.CALL)), 1
     for level, count in enumerate(levels.count.tolist()):
         # A visit ends with a choice that finds nothing or a plan, and each but the root's begins with one.
-        total += visits * (int(step_costs[Step.BRANCH][level]) + choose * (1 + (level > 0)))
+        total += visits * (int(step_costs[Step.BRANCH][level]) + choose + (choose + node) * (level > 0))
         if level == len(levels) - 1:
             break
-        masks = rules.link_mask[rules.first_link[level] : rules.first_link[level + 1]] & (2**count - 1)
+        masks = rules.link_mask[level] & (2**count - 1)
         visits *= min([count, *(max(mask.bit_count() for mask in each) for each in masks.tolist())])
     return total + visits * int(step_costs[Step.INCUMBENT][0])

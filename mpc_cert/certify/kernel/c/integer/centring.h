@@ -151,8 +151,10 @@ static void sweep_axis(const prover *self, const polytope *cell, forms *all, int
     double size = 0;
     memset(others, 0, sizeof(double) * (size_t)width);
     for (int other = 0; other < n; other++) {
-        add_multiple(others, problem->coupling[axis * n + other], &all->point[other * width], all->used);
-        size += fabs(problem->coupling[axis * n + other]) * all->point_size[other];
+        if (other != axis) {
+            add_multiple(others, problem->coupling[axis * n + other], &all->point[other * width], all->used);
+            size += fabs(problem->coupling[axis * n + other]) * all->point_size[other];
+        }
     }
     others[all->used++] = (n + 1) * self->guard * size;
     memcpy(all->wanted, &all->pull[axis * width], sizeof(double) * (size_t)width);

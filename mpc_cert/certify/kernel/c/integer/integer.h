@@ -9,10 +9,10 @@
 
 /* The tables are those of `mpc_problem`, with the very numbers that the solver has. `slope` is dense. */
 typedef struct {
-    int32_t n_theta, n_levels, n_values, n_axes, n_sweeps, n_rows;
+    int32_t n_theta, n_levels, n_values, n_axes, n_sweeps, n_links, n_rows;
     const int32_t *first_axis;
     const double *point, *price, *pull, *factor, *image, *reciprocal, *coupling;
-    const int32_t *first_link, *link_from;
+    const int32_t *link_from;
     const uint32_t *link_mask;
     const double *limit, *slope, *share, *test_rest;
     const int32_t *share_level, *first_test, *test_row, *test_start, *test_share;
@@ -20,7 +20,7 @@ typedef struct {
     double guard; /* no operation of the solver is off by more than this share of its result */
 
     int32_t n_measures;
-    const int64_t *call, *choose, *incumbent, *branch; /* what each step costs; the last by level */
+    const int64_t *call, *choose, *node, *incumbent, *branch; /* what each step costs; the last by level */
 } integer_problem;
 
 typedef struct {

@@ -195,7 +195,7 @@ static uint32_t allowed_values(walk *self, int level, fact *unsure)
     const integer_problem *problem = self->prover->problem;
     const int width = problem->n_values;
     uint32_t mask = self->prover->task->domain[level];
-    for (int link = problem->first_link[level]; link < problem->first_link[level + 1]; link++) {
+    for (int link = level * problem->n_links; level > 0 && link < (level + 1) * problem->n_links; link++) {
         mask &= problem->link_mask[link * width + self->path[problem->link_from[link]]];
     }
     for (int value = 0; value < width; value++) {
@@ -510,6 +510,7 @@ static plans visit(walk *self, int level, const lanes *low, const lanes *high, p
             below[i].at[0] = new_plan(self, &each.high[value * self->packs]);
         } else {
             charge(self, problem->choose);
+            charge(self, problem->node);
             take_value(problem, level, value, self->point);
             below[i] = visit(self, level + 1, &each.low[value * self->packs], &each.high[value * self->packs], known);
         }
