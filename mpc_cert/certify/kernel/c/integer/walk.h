@@ -56,6 +56,7 @@ typedef struct {
     int64_t *cost;
     bool is_over, has_plan;
     doubt doubt;
+    int64_t doubtful_work;
 } walk;
 
 static inline lanes lanes_abs(lanes a)
@@ -424,28 +425,27 @@ static doubt doubt_of_cut(walk *self, int level, const lanes *low, const plan *r
     return (doubt){.kind = curves ? DOUBT_CUT : DOUBT_NONE, .plane = scaled(1, &across, -value_at(&across, self->centre))};
 }
 
-static void note(walk *self, doubt found)
+/* Keep the doubt that has the most work behind it: `work` is what was counted for the value that `path` has here. */
+static void weigh_doubts(walk *self, int level, const lanes *low, const plans *known, const fact *unsure, doubt order,
+                         int64_t work)
 {
-    if (self->doubt.kind == DOUBT_NONE && found.kind != DOUBT_NONE) {
-        self->doubt = found;
-        self->doubt.fact.path = memcpy(take(&self->prover->memory, (size_t)found.fact.level + 1), self->path, (size_t)found.fact.level);
+    if (work <= self->doubtful_work) {
+        return;
     }
-}
-
-/* Whether the solver may follow the value that `path` has at this level. */
-static bool may_follow(walk *self, int level, const lanes *low, const plans *known, const fact *unsure)
-{
-    if (is_cut(self, low, known)) {
-        return false;
+    doubt found = {DOUBT_NONE};
+    if (known->at[0] != NULL && excess_of(self, low, known->at[0], self->packs - 1)[0] > 0) {
+        found = doubt_of_cut(self, level, low, known->at[0]);
     }
-    if (self->doubt.kind == DOUBT_NONE && known->at[0] && excess_of(self, low, known->at[0], self->packs - 1)[0] > 0) {
-        note(self, doubt_of_cut(self, level, low, known->at[0]));
-    }
-    if (unsure->row >= 0) {
+    if (found.kind == DOUBT_NONE && unsure->row >= 0) {
         const enclosure *room = &self->room[unsure->row];
-        note(self, (doubt){DOUBT_FACT, *unsure, scaled(1, &room->near, -unsure->used), room->error});
+        found = (doubt){DOUBT_FACT, *unsure, scaled(1, &room->near, -unsure->used), room->error};
     }
-    return true;
+    found = found.kind == DOUBT_NONE ? order : found;
+    if (found.kind != DOUBT_NONE) {
+        self->doubt = found;
+        self->doubt.fact.path = memcpy(take(&self->prover->memory, (size_t)level + 1), self->path, (size_t)level);
+        self->doubtful_work = work;
+    }
 }
 
 static const plan *new_plan(walk *self, const lanes *high)
@@ -501,10 +501,7 @@ static plans visit(walk *self, int level, const lanes *low, const lanes *high, p
         if (is_cut(self, &each.low[value * self->packs], &known)) {
             continue;
         }
-        note(self, open);
-        if (!may_follow(self, level, &each.low[value * self->packs], &known, &unsure[value])) {
-            continue;
-        }
+        const int64_t before = self->cost[0];
         if (is_last) {
             improves = true;
             below[i].at[0] = new_plan(self, &each.high[value * self->packs]);
@@ -514,6 +511,7 @@ static plans visit(walk *self, int level, const lanes *low, const lanes *high, p
             take_value(problem, level, value, self->point);
             below[i] = visit(self, level + 1, &each.low[value * self->packs], &each.high[value * self->packs], known);
         }
+        weigh_doubts(self, level, &each.low[value * self->packs], &known, &unsure[value], open, 1 + self->cost[0] - before);
         /* Plans below a value that a row may reject count there alone. */
         below[i] = unsure[value].row < 0 ? below[i] : (plans){{NULL}};
         include_all(self, &found, &below[i]);
