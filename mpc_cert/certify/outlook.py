@@ -1,4 +1,4 @@
-"""Whether the proof of branch and bound will be long, judged before its set-up from a few short solves."""
+"""How a solver will do, judged before its set-up from a few short solves."""
 
 from dataclasses import replace
 
@@ -10,6 +10,8 @@ from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.finite import enumerated
 from mpc_cert.solver.host import HostSolver
+from mpc_cert.solver.integer import preparation as integer_preparation
+from mpc_cert.solver.integer.levels import MOST_VALUES
 from mpc_cert.solver.options import Precision, SolverOptions
 from mpc_cert.solver.setup.assembly import assemble
 from mpc_cert.solver.setup.conditioning import default_curvature
@@ -49,9 +51,16 @@ def longest_solve(problem: Problem, limit: int, suboptimality: float = 0.0) -> i
     return longest
 
 
-def _search(data: SolverData, surveyed: Floats, limit: int) -> int:
+def longest_integer_solve(problem: Problem, limit: int) -> int:
+    """The most nodes that a seeded search finds, as far as `limit`."""
+    data = integer_preparation.assemble(problem, SolverOptions(solver="integer"))
+    # The solver stops short of a cap that a level's values would pass.
+    return _search(data, np.zeros((0, problem.parameters.size)), limit, overshoot=MOST_VALUES)
+
+
+def _search(data: SolverData, surveyed: Floats, limit: int, overshoot: int = 1) -> int:
     parameters, rng = data.problem.parameters, np.random.default_rng(0)
-    solver, longest = HostSolver(data, max_iterations=limit + 1), 0
+    solver, longest = HostSolver(data, max_iterations=limit + overshoot), 0
 
     def iterations_at(thetas: Floats) -> Ints:
         nonlocal longest

@@ -76,11 +76,12 @@ def prove_choice(
 ) -> Certificate:
     """Resume from the checkpoint beside `output`, unless the certificate `earlier` has the proof.
 
-    Only a guided one is taken from there: branch and bound's depends on the method asked for, which it does not record.
+    Branch and bound's is never taken from there: it depends on the method asked for, which it does not record.
     """
     # The solver that refused keeps its checkpoint meanwhile, so that a resumed run soon meets that refusal again.
     checkpoint = output and checkpoint_beside(output, choice.options.solver if choice.is_second else None)
-    found = proved_earlier(earlier, data, effort) if earlier and solver_for(data.options).by_steps else None
+    has_one_method = solver_for(data.options).by_steps or not data.options.relaxes
+    found = proved_earlier(earlier, data, effort) if earlier and has_one_method else None
     certificate = found or prove_resuming(data, effort, checkpoint)
     if output and choice.is_second and certificate.proved:
         checkpoint_beside(output).unlink(missing_ok=True)

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from mpc_cert.certify.kernel.engine import MAX_BINARIES
-from mpc_cert.certify.outlook import longest_solve, quick_iterations
+from mpc_cert.certify.outlook import longest_integer_solve, longest_solve, quick_iterations
 from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
 from mpc_cert.solver.options import SEARCHES, SolverOptions
 
 AUTO = "auto"
 _FEW_BINARIES = 4  # With so little to branch on, a guide has nothing to spare.
+_LONG_SEARCH = 1_000_000  # nodes of the integer solver
 
 _Result = TypeVar("_Result")
 
@@ -45,8 +46,13 @@ class Request:
 
     def for_proof(self, problem: Problem, *, tune: bool, method: str) -> list[Choice]:
         """The solvers to try, in order."""
-        if settled := self._settled(problem, {"--tune": tune, "--method partition": method == "partition"}):
+        if settled := self._settled({"--tune": tune, "--method partition": method == "partition"}):
             return [settled]
+        return self._integer_first(problem) or self._relaxing(problem)
+
+    def _relaxing(self, problem: Problem) -> list[Choice]:
+        if problem.steps is None:
+            return self._fast_alone()
         binaries = len(problem.binary)
         if binaries <= _FEW_BINARIES:
             return self._both("fast", f"the problem has at most {_FEW_BINARIES} binaries")
@@ -61,18 +67,36 @@ class Request:
 
     def without_proof(self, problem: Problem, *, tune: bool = False) -> list[Choice]:
         """Making a guide takes most of a proof's time, so `guided` is only the last resort."""
-        if settled := self._settled(problem, {"--tune": tune}):
+        if settled := self._settled({"--tune": tune}):
             return [settled]
-        return self._both("fast", "no proof is asked for, and it runs without one")
+        others = self._both("fast", "no proof is asked for, and it runs without one")
+        return self._integer_first(problem) or (self._fast_alone() if problem.steps is None else others)
 
-    def _settled(self, problem: Problem, others: Mapping[str, bool]) -> Choice | None:
+    def _integer_first(self, problem: Problem) -> list[Choice]:
+        """Nothing, unless every variable is a binary and relaxations do not pay."""
+        if len(problem.binary) < problem.size:
+            return []
+        try:
+            nodes = longest_integer_solve(problem, _LONG_SEARCH)
+        except InputError:
+            return []
+        # An iteration costs about as much as two nodes for each variable, and a solve takes one for every other.
+        even = nodes // (2 * problem.size)
+        if nodes > problem.size**2 and longest_solve(problem, even, self.options.suboptimality) <= even:
+            return []
+        reason = f"every variable takes a few values, and trials took at most {nodes:,} nodes"
+        second = Choice(self.options, "integer refuses the model", is_second=True)
+        return [Choice(replace(self.options, solver="integer"), reason), second] * (nodes <= _LONG_SEARCH)
+
+    def _fast_alone(self) -> list[Choice]:
+        return [Choice(self.options, "guided needs a model, and this is a problem file")]
+
+    def _settled(self, others: Mapping[str, bool]) -> Choice | None:
         if not self.is_auto:
             return Choice(self.options, "it was asked for")
         given = {f"--{name}": getattr(self.options, name) is not None for name in ("order", "first", "penalty")}
         if flag := next((flag for flag, is_given in {**given, **others}.items() if is_given), None):
             return Choice(self.options, f"{flag} is one of its options")
-        if problem.steps is None:
-            return Choice(self.options, "guided needs a model, and this is a problem file")
         return None
 
     def _both(self, first: str, reason: str) -> list[Choice]:

@@ -14,10 +14,13 @@ from mpc_cert.solver.setup.survey import accuracy_of
 
 
 def solver_data(problem: Problem, options: SolverOptions, *, tune: bool = False) -> SolverData:
-    if not interface.solver_for(options).by_steps:
+    by_steps = interface.solver_for(options).by_steps
+    if tune and (by_steps or not options.relaxes):
+        raise InputError(
+            f"tune steers branching on binaries, and the {options.solver} solver does none; leave it out, or use --solver fast"
+        )
+    if not by_steps:
         _require_cost_to_lose(problem, options)
-    elif tune:
-        raise InputError("tune steers branching, and the guided solver does none; leave it out, or use --solver fast")
     with refusing():
         return prepare(problem, interface.tune(problem, options) if tune else options)
 

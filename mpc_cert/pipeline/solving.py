@@ -123,7 +123,7 @@ def solve_many(
         data, reason = first_that_takes(choices, set_up)
         run(data, inside, reason)
     # Presolve and big-M values hold only inside the set, so the other points get a set that holds them.
-    options, reason = replace(request.options, precision="double"), choices[0].reason
+    options, reason = replace(choices[0].options, precision="double"), choices[0].reason
     if solver_for(options).by_steps:
         options, reason = replace(options, solver="fast"), "a guide covers only the parameter set"
     left = [row for row in range(len(points)) if row not in answers or answers[row].status is Status.OUTSIDE_SET]

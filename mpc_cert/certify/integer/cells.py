@@ -71,7 +71,9 @@ class Refining:
     problem: Mapping[str, Any]
     cell: Cell
     target: Floats
+    wanted: Floats
     most: Floats
+    most_work: float
     gap: float
     quota: float
     depth: int
@@ -83,7 +85,7 @@ class Refining:
         records = np.zeros((2 ** (self.depth + 2), _HEAD + 1 + dimension + n_measures))
         count, work, hardest = np.zeros(1, dtype=np.int32), np.zeros(1), np.full(n_measures * dimension, np.nan)
         planes = np.vstack([cell.facets, cell.planes])
-        task = {name: getattr(self, name) for name in ("most", "gap", "quota", "depth")}
+        task = {name: getattr(self, name) for name in ("wanted", "most", "most_work", "gap", "quota", "depth")}
         task |= {"theta": cell.theta, "domain": cell.domain, "room": cell.room, "target": self.target.copy()}
         task |= {"n_planes": len(planes), "planes": planes, "abandoned": stop.flag}
         task |= {"records": records, "n_records": count, "work": work, "hardest": hardest}

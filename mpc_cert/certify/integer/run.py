@@ -26,7 +26,8 @@ from mpc_cert.solver.steps import Step, StepCosts, by_index
 MOST_NODES = 10_000_000
 _SAMPLES, _SEARCH_FLOPS, _MOST_TRIALS = 2000, 3e8, 100_000
 # The work for the gap, in the kernel's unit: in proportion to the tree, within limits. Beyond it the target rises.
-_WORK_PER_NODE, _WORK = 3e5, (2e7, 4e10)
+_WORK_PER_NODE, _WORK = 1e6, (1e8, 3e11)
+_QUOTAS = 12  # of a cell, after which the whole tree is the bound
 _FIRST_WAVE, _REGIONS = 2, 2**12
 
 
@@ -96,20 +97,20 @@ class _Proof:
         most = np.array([min(each, 2**62) for each in self._whole], dtype=np.float64) + 1
         most[ITERATIONS] = min(most[ITERATIONS], MOST_NODES)
         work = float(np.clip(_WORK_PER_NODE * min(self._whole[ITERATIONS], MOST_NODES), *_WORK))
-        import os; work = float(os.environ.get("WORK", work))
         depth = max(int(math.log2(_REGIONS / len(cells))), 2)
         done = {cell: self._without_search(cell) for cell in cells if not cell.has_domains}
         accepted, size, cells = np.zeros(len(most)), _FIRST_WAVE, [cell for cell in cells if cell.has_domains]
         total = len(done) + len(cells)
+        most_work = _QUOTAS * work / total if self._whole[ITERATIONS] <= MOST_NODES else math.inf
         while cells:
             wave, cells, size = cells[:size], cells[size:], 2 * size
-            target = np.minimum(np.maximum(np.floor((1 + self._gap) * self.seen.counts), accepted), most - 1)
-            jobs = [Refining(problem, cell, target, most, self._gap, work / total, depth) for cell in wave]
+            wanted = np.floor((1 + self._gap) * self.seen.counts)
+            target = np.minimum(np.maximum(wanted, accepted), most - 1)
+            jobs = [Refining(problem, cell, target, wanted, most, most_work, self._gap, work / total, depth) for cell in wave]
             self._journal.stage, self._journal.witness = "narrowing the gap", int(self.seen.counts[ITERATIONS])
             results = self._journal.results(jobs, reaching=1 - len(cells) / total)
             for cell, result in zip(wave, results, strict=True):
                 refined = Refined.read(result, self.slices.dimension, len(most))
-                if os.environ.get("V"): print(cell.slice, f"{refined.work:.2g}", target, refined.records is not None and refined.costs(len(most)), len(refined.hardest), round(self._journal.seconds, 1))
                 hardest = self.slices.thetas(cell.slice, refined.hardest)
                 self.seen = self.seen.including(*finished_runs(self._solver, self._data, hardest))
                 if refined.records is None:

@@ -12,7 +12,7 @@ from mpc_cert.problem import Problem
 from mpc_cert.solver.precision import last_places_of
 
 NONE = -1
-_MOST_VALUES = constants_of(native.SOLVER / "integer" / "workspace.h")["MPC_MAX_VALUES"]
+MOST_VALUES = constants_of(native.SOLVER / "integer" / "workspace.h")["MPC_MAX_VALUES"]
 _NAMED = 3
 # What the model's own variables of each kind come from.
 _WRITTEN_AS = {
@@ -89,9 +89,9 @@ def _groups(problem: Problem) -> list[list[int]]:
     for members in found:
         free = [index for index in members if index in left]
         while len(free) > 1:
-            groups.append(free[: _MOST_VALUES - 1])
+            groups.append(free[: MOST_VALUES - 1])
             left -= set(groups[-1])
-            free = free[_MOST_VALUES - 1 :]
+            free = free[MOST_VALUES - 1 :]
     return groups + [[index] for index in left]
 
 

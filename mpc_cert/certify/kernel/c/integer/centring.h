@@ -8,6 +8,7 @@
 #include "../polytope.h"
 #include "integer.h"
 
+#define LONG_WAY 1e3
 #define OWN_ROUNDING 0x1p-48 /* of the certifier's functions and vertices */
 
 typedef struct {
@@ -125,13 +126,18 @@ static chord chord_of(interval range, interval ends)
     return (chord){slope, (low + high) / 2, (high - low) / 2};
 }
 
+/* Rounding goes by the largest pull in a cell. So one that reaches from an end to far beyond it is split too. */
 static void note_kink(centring *result, const enclosure *wanted, interval range, interval ends)
 {
-    const double both[] = {ends.low, ends.high};
-    for (int i = 0; i < 2 && !result->has_kink && ends.low < ends.high; i++) {
-        if (range.low + 2 * wanted->error < both[i] && both[i] < range.high - 2 * wanted->error) {
+    const double width = ends.high - ends.low, margin = 2 * wanted->error;
+    const double near = larger(larger(range.low - ends.high, ends.low - range.high), 0) + width;
+    const double far = larger(range.high - ends.high, ends.low - range.low), middle = sqrt(near * larger(far, 0));
+    const bool is_long = far > LONG_WAY * near;
+    const double places[] = {is_long ? ends.low - middle : ends.low, is_long ? ends.high + middle : ends.high};
+    for (int i = 0; i < 2 && !result->has_kink && width > 0; i++) {
+        if (range.low + (is_long ? 0 : margin) < places[i] && places[i] < range.high - (is_long ? 0 : margin)) {
             result->has_kink = true;
-            result->kink = scaled(1, &wanted->near, -both[i]);
+            result->kink = scaled(1, &wanted->near, -places[i]);
         }
     }
 }

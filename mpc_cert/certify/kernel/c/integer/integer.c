@@ -4,7 +4,9 @@
 #include "../tree.h"
 
 enum { DEEPEST = 400 };
-#define PATIENCE 0.02 /* after k quotas the target has risen by exp(PATIENCE k^2) */
+/* After k quotas the target has risen by PATIENCE k^2. It rises no further than to twice as much: a walk takes as much
+ * longer then as it spares pieces. */
+#define PATIENCE 0.02
 
 typedef struct {
     prover prover;
@@ -36,11 +38,11 @@ static int32_t add_record(refiner *self, int kind, int32_t parent, int flags, co
 static void update_target(refiner *self)
 {
     const integer_task *task = self->prover.task;
-    const double quotas = floor(self->prover.work / task->quota);
+    const double quotas = floor(self->prover.work / task->quota), rise = smaller(PATIENCE * quotas * quotas, 1);
     for (int i = 0; i < self->prover.problem->n_measures; i++) {
-        task->target[i] = larger(task->target[i], self->base[i] * exp(PATIENCE * quotas * quotas));
-        self->gave_up |= task->target[i] >= task->most[i];
+        task->target[i] = larger(task->target[i], self->base[i] * (1 + rise));
     }
+    self->gave_up |= task->target[0] >= task->most[0] || self->prover.work > task->most_work;
 }
 
 /* No split would help, so the target has to rise: to what was counted, and to suit the run at the centre. */
@@ -49,7 +51,7 @@ static void make_room(refiner *self, const walk *stuck)
     const integer_task *task = self->prover.task;
     polytope *point = new_polytope(&self->prover.memory, 1);
     for (int k = 0; k < DIM; k++) {
-        *coordinate(point, 0, k) = stuck->centre[k];
+        *coordinate(point, 0, k) = stuck->land.centre[k];
     }
     pad_and_measure(point);
     self->prover.guard = 0;
@@ -58,7 +60,7 @@ static void make_room(refiner *self, const walk *stuck)
     for (int i = 0; i < self->prover.problem->n_measures; i++) {
         if ((double)run.cost[i] > self->longest[i]) {
             self->longest[i] = (double)run.cost[i];
-            memcpy(&task->hardest[i * DIM], stuck->centre, sizeof stuck->centre);
+            memcpy(&task->hardest[i * DIM], stuck->land.centre, sizeof stuck->land.centre);
         }
         self->base[i] = larger(self->base[i], (1 + task->gap) * self->longest[i]);
         task->target[i] = larger(task->target[i], (double)stuck->cost[i]);
@@ -86,7 +88,7 @@ static const fact *with_fact(refiner *self, const fact *known, fact more, bool h
 static void include_piece(const refiner *self, outcome *whole, const walk *piece)
 {
     if ((double)piece->cost[0] > whole->cost[0]) {
-        memcpy(whole->point, piece->centre, sizeof whole->point);
+        memcpy(whole->point, piece->land.centre, sizeof whole->point);
     }
     for (int i = 0; i < self->prover.problem->n_measures; i++) {
         whole->cost[i] = larger(whole->cost[i], (double)piece->cost[i]);
@@ -154,7 +156,7 @@ static void bound(refiner *self)
     const integer_task *task = tools->task;
     const size_t bytes = sizeof(double) * (size_t)tools->problem->n_measures;
     const polytope *cell = unit_box(&tools->memory);
-    self->base = memcpy(take(&tools->memory, bytes), task->target, bytes);
+    self->base = memcpy(take(&tools->memory, bytes), task->wanted, bytes);
     self->longest = memset(take(&tools->memory, bytes), 0, bytes);
     for (int i = 0; i < task->n_planes && cell != NULL; i++) {
         cell = intersect(&tools->memory, &tools->scratch, cell, &((const affine *)task->planes)[i], 0);

@@ -30,11 +30,13 @@ typedef struct {
     int32_t n_planes;
     const double *planes; /* the cell */
 
-    /* A piece of the cell is done once its costs are within the target. That rises to (1 + gap) times any run that is
-     * found, and ever faster with the work spent, in units of `quota`. At `most` in any measure the task gives up. */
+    /* A piece of the cell is done once its costs are within the target. That rises to (1 + gap) times any run that
+     * is found, and above what is `wanted` with the work spent, in units of `quota`. */
     double *target;
+    const double *wanted;
     double gap, quota;
-    const double *most;
+    const double *most; /* the task gives up at so many iterations, and follows no run beyond any of these costs */
+    double most_work;
     const volatile int32_t *abandoned;
 
     int32_t depth;   /* of the tree that is written; deeper pieces are merged */
