@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.kernel.engine import vertices_of
 from mpc_cert.certify.promise import guide_size, promise_of, solver_summary
-from mpc_cert.certify.slices import Slices, box_margin, slices_of
+from mpc_cert.certify.slices import Slices, box_margin, is_too_wide, slices_of
 from mpc_cert.certify.tree import STILL_OPEN, UNCOVERED, Flag, Kind, Tree
 from mpc_cert.errors import InputError, ProofError
 from mpc_cert.problem.miqp import Problem
@@ -56,7 +56,7 @@ class Certificate:
 
     `method` is `partition` if each region is one path of the solver, and `bound` if some may cover several.
     `sampled` is the most iterations that random sampling found, and `share` the part of the set that is proved.
-    The guided solver's proof covers the set all at once, so its `share` is a rough one of the work.
+    The guided and the integer solver's proofs cover the set all at once, so their `share` is a rough one of the work.
     `rounding` is the largest that was measured, as a share of the guard; None in exact arithmetic.
     `guard_factor` is how far that measurement widened the default guard.
     `solver_reason` says why a command chose this solver. It is no part of the proof.
@@ -123,7 +123,7 @@ class Certificate:
     def bound(self, measure: str = "iterations") -> int:
         """The bound over the whole set."""
         if not self.proved:
-            verb = "done" if self._is_guided else "proved"
+            verb = "proved" if self._splits_the_set else "done"
             raise ProofError(f"only {self._done('parameter set')} is {verb}, so there is no bound")
         return int(self.tree.costs[:, self._column(measure)].max())
 
@@ -174,7 +174,9 @@ class Certificate:
                 if self._is_guided
                 else "a wider --gap, a smaller set, a shorter horizon for the binaries or --suboptimality"
             )
-            easier += ", or try --solver guided" * (not self._is_guided and self.problem.steps is not None)
+            if not self.data.options.relaxes:
+                easier = "a wider --gap, a smaller set, blocked moves or a shorter horizon"
+            easier += ", or try --solver guided" * (self._splits_the_set and self.problem.steps is not None)
             if not self.outdated and self.data.options.precision == "float" and self.data.geometry.curvature.any():
                 easier += ". Linear costs are far quicker to prove with --precision double"
             warnings.append(
@@ -184,13 +186,7 @@ class Certificate:
         elif not (self.tree.flags & Flag.FEASIBLE).any():
             warnings.append("the problem is infeasible on the whole parameter set")
         elif self.bound() > (1 + self.gap) * witness:
-            cause = (
-                "The bound adds up the worst case of each sequence on a cell's list, and one theta need not meet "
-                "them all"
-                if self._is_guided
-                else "The regions in between are too thin to refine further; in them rounding could go either way"
-            )
-            warnings.append(f"a gap remains: the bound is {self.bound()} and the witness {witness}. {cause}")
+            warnings.append(f"a gap remains: the bound is {self.bound()} and the witness {witness}. {self._gap_cause}")
         if self._n_capped:
             remedy = ". Double rarely needs caps" if self.data.options.precision == "float" else ""
             warnings.append(
@@ -264,11 +260,27 @@ class Certificate:
         return [(label, str(text)) for label, text in remarks.items() if text is not None]
 
     def _done(self, whole: str) -> str:
-        return f"about {self.share:.0%} of the work" if self._is_guided else f"{self.share:.1%} of the {whole}"
+        return f"{self.share:.1%} of the {whole}" if self._splits_the_set else f"about {self.share:.0%} of the work"
+
+    @property
+    def _gap_cause(self) -> str:
+        if self._is_guided:
+            return "The bound adds up the worst case of each sequence on a cell's list, and one theta need not meet them all"
+        if self.data.options.relaxes:
+            return "The regions in between are too thin to refine further; in them rounding could go either way"
+        if len(self.tree.planes):
+            return "A lower bound would take far more work, or rests on ties that rounding could break either way"
+        cause = "there are too many parameters to split the set" if is_too_wide(self.data) else "that is soon proved"
+        return f"The bound is the size of the whole tree, since {cause}"
 
     @property
     def _n_capped(self) -> int:
         return int(np.count_nonzero(caps_of(self.data))) if has_caps(self.data) else 0
+
+    @property
+    def _splits_the_set(self) -> bool:
+        """Whether an unfinished proof holds for a part of it."""
+        return self.data.options.relaxes and not self._is_guided
 
     @property
     def _is_guided(self) -> bool:

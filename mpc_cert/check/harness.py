@@ -13,6 +13,7 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify import Certificate
+from mpc_cert.certify.slices import is_too_wide
 from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.check import points as sources
 from mpc_cert.check.guide_points import around_mode_changes, around_planes
@@ -144,7 +145,9 @@ class _Attack:
         budget = {kind: math.ceil(share * self._points) for kind, share in _SHARES.items()}
         self._try(sources.at_random(parameters, budget["random"], rng))
         self._try(sources.on_grid(parameters, budget["grid"], rng))
-        self._try(sources.at_corners(certificate, budget["corners"], rng))
+        has_geometry = not is_too_wide(certificate.data)
+        corners = sources.at_corners if has_geometry else sources.at_some_corners
+        self._try(corners(certificate, budget["corners"], rng))
         if self._is_guided:
             self._try_guide()
         left = self._points - self.tried.total() - budget["climbing"]
@@ -154,7 +157,8 @@ class _Attack:
         visited = min(certificate.n_regions, self._points)
         self._points += visited
         self._try(sources.inside_regions(certificate, probed, visited, rng))
-        self._try(sources.around_regions(certificate, probed, left, rng))
+        if has_geometry:
+            self._try(sources.around_regions(certificate, probed, left, rng))
         self._climb(max(budget["climbing"], self._points - self.tried.total()))
         if self._replayer:
             self._replayer.flush()

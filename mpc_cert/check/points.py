@@ -73,6 +73,14 @@ def at_corners(certificate: Certificate, count: int, rng: np.random.Generator) -
             return
 
 
+def at_some_corners(certificate: Certificate, count: int, rng: np.random.Generator) -> Points:
+    """Of a box that has too many to list."""
+    parameters = certificate.problem.parameters
+    for start in range(0, count, PIECE):
+        sides = rng.integers(2, size=(min(PIECE, count - start), parameters.size))
+        yield "corners", np.where(sides, parameters.lower, parameters.upper)
+
+
 def choose_regions(certificate: Certificate, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """The regions that have the overall bound, and as many others as `count` points can probe."""
     bounds = certificate.tree.costs[:, ITERATIONS]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _VECTOR_OPTIONS = ("--theta", "--state", "--parameters", "--previous", "--fallback")
 _MORE_VALUES = re.compile(r"([^=\s-][^=\s]*=)?[-+\d.,;\[\]()\s]+([eE][-+]?\d+[,;\])]*)?")
-_SOLVERS = "`guided` is for long horizons; `paper` is the paper's Algorithm 1."
+_SOLVERS = "`guided` is for long horizons; `integer` for finite sets alone; `paper` is the paper's Algorithm 1."
 
 PATH = click.Path(path_type=Path, readable=False)  # The readers and writers have better messages than click's.
 

@@ -84,7 +84,7 @@ class Request:
         even = nodes // (2 * problem.size)
         if nodes > problem.size**2 and longest_solve(problem, even, self.options.suboptimality) <= even:
             return []
-        reason = f"every variable takes a few values, and trials took at most {nodes:,} nodes"
+        reason = "every variable takes a few values, and in trials a QP at each node did not pay"
         second = Choice(self.options, "integer refuses the model", is_second=True)
         return [Choice(replace(self.options, solver="integer"), reason), second] * (nodes <= _LONG_SEARCH)
 

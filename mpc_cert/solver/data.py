@@ -164,12 +164,13 @@ def as_seen(data: SolverData, thetas: Floats) -> Floats:
 def centre_of(problem: Problem, options: SolverOptions) -> Floats:
     """The middle of the parameter box, at a point that the solver's precision holds exactly.
 
-    The integer solver has no tolerance to hide the rounding of theta - centre, so it takes 0 unless that is exact.
+    The integer solver has no tolerance to hide the rounding of theta - centre, so it takes 0 unless that is exact,
+    as it is within a factor of two (Sterbenz).
     """
     parameters = problem.parameters
     middle = (parameters.lower + parameters.upper) / 2
     if not options.relaxes:
-        middle = np.where(parameters.upper - parameters.lower <= np.abs(middle) / 2, middle, 0.0)
+        middle = np.where(parameters.upper - parameters.lower <= 0.9 * np.abs(middle), middle, 0.0)
     return middle.astype(real_type(options)).astype(np.float64)
 
 

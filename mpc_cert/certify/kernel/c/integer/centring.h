@@ -129,13 +129,14 @@ static chord chord_of(interval range, interval ends)
 /* Rounding goes by the largest pull in a cell. So one that reaches from an end to far beyond it is split too. */
 static void note_kink(centring *result, const enclosure *wanted, interval range, interval ends)
 {
-    const double width = ends.high - ends.low, margin = 2 * wanted->error;
+    const double width = ends.high - ends.low;
     const double near = larger(larger(range.low - ends.high, ends.low - range.high), 0) + width;
     const double far = larger(range.high - ends.high, ends.low - range.low), middle = sqrt(near * larger(far, 0));
     const bool is_long = far > LONG_WAY * near;
+    const double margin = is_long ? middle / 2 : 2 * wanted->error;
     const double places[] = {is_long ? ends.low - middle : ends.low, is_long ? ends.high + middle : ends.high};
     for (int i = 0; i < 2 && !result->has_kink && width > 0; i++) {
-        if (range.low + (is_long ? 0 : margin) < places[i] && places[i] < range.high - (is_long ? 0 : margin)) {
+        if (range.low + margin < places[i] && places[i] < range.high - margin) {
             result->has_kink = true;
             result->kink = scaled(1, &wanted->near, -places[i]);
         }
