@@ -12,7 +12,7 @@ import numpy as np
 
 from mpc_cert import native
 from mpc_cert.certify import outlook
-from mpc_cert.check import guided_checker, harness
+from mpc_cert.check import harness, rivals
 from mpc_cert.codegen import Controller
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.setup import curvature_check, preparation, survey, trials
@@ -90,7 +90,7 @@ def share_binaries(assign):
 def share_set_up(assign):
     """Survey a problem once, and prepare it once for each choice of options, however often it is loaded."""
     survey_of = _shared(survey.survey_of, content_of)
-    for module in (survey, trials, curvature_check, outlook, guided_checker):
+    for module in (survey, trials, curvature_check, outlook, rivals):
         assign(module, "survey_of", survey_of)
     prepare = _shared(preparation.prepare, lambda problem, options: (content_of(problem), options, solver_for(options)))
     assign(preparation, "prepare", lambda problem, options: replace(prepare(problem, options), problem=problem))

@@ -13,7 +13,6 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.guard import guard_factor_for
-from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.guided.making import guided_data
 from mpc_cert.certify.guided.run import prove_guided
 from mpc_cert.certify.integer.run import prove_integer
@@ -21,6 +20,7 @@ from mpc_cert.certify.kernel.library import kernel_version, load_integer_kernel,
 from mpc_cert.certify.schedule.checkpoint import CHECKPOINT_LAYOUT
 from mpc_cert.certify.schedule.driver import Driver, Progress
 from mpc_cert.certify.schedule.jobs import RunInputs
+from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.schedule.state import RunState
 from mpc_cert.certify.schedule.workers import executor_for
 from mpc_cert.certify.slices import is_too_wide, slices_of
@@ -70,7 +70,9 @@ def prove(
     if solver_for(data.options).by_steps or not data.options.relaxes:
         journal_for = partial(Journal, checkpoint=path, progress=progress, time_limit=time_limit)
         with executor_for(workers, scheduler) as executor:
-            return _prove_by_journal(data, partial(journal_for, executor), gap, extra_measures or {}, least_guard_factor)
+            return _prove_by_journal(
+                data, partial(journal_for, executor), gap, extra_measures or {}, least_guard_factor
+            )
     measures = {**standard_measures(data), **(extra_measures or {})}
     slices, solver = slices_of(data), HostSolver(data, measures)
 

@@ -10,56 +10,30 @@ import numpy as np
 from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.certify import Certificate
 from mpc_cert.check.host_checker import Batch, HostChecker
+from mpc_cert.check.rivals import BranchAndBoundRival, Rival
 from mpc_cert.codegen import Controller
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.parts import parts_of
 from mpc_cert.solver.guided.solver import with_only
-from mpc_cert.solver.host import HostSolver, Runs
-from mpc_cert.solver.options import SolverOptions
-from mpc_cert.solver.setup.assembly import assemble
-from mpc_cert.solver.setup.survey import survey_of
+from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.status import Status
 
-# Work is counted and not timed, so that a seed gives the same result on any machine.
-# A check of the default size gets this much, and a larger one more in proportion.
-_UNGUIDED_FLOPS, _JOINED_FLOPS = 4e9, 2e9
-_CAP, _HIGHEST_CAP = 5000, 10**9  # iterations of one unguided solve
+_JOINED_FLOPS = 2e9  # in a check of the default size
 _VERIFIED = 3  # of a rival's plans in one batch
-_AT_ONCE = 64
-
-
-class _Rival:
-    """A solver that earns `flops` for each point that it is offered, and tries points for as long as it has some."""
-
-    def __init__(self, name: str, solver: HostSolver, flops: float) -> None:
-        self.name, self._solver, self._flops, self._saved = name, solver, flops, 0.0
-        self._dearest = 1
-
-    def solve(self, thetas: Floats) -> tuple[Ints, Floats]:
-        """The status and x at the first points, of which there is at least one."""
-        self._saved += self._flops * len(thetas)
-        runs: list[Runs] = []
-        while len(thetas) and (self._saved > 0 or not runs):
-            count = int(np.clip(self._saved / self._dearest, 1, _AT_ONCE)) if runs else 1
-            runs.append(self._solver.solve(thetas[:count]))
-            self._saved -= int(runs[-1].flops.sum())
-            self._dearest, thetas = max(self._dearest, int(runs[-1].flops.max())), thetas[count:]
-        return np.concatenate([run.status for run in runs]), np.vstack([run.x for run in runs])
 
 
 class GuidedChecker(HostChecker):
     """`points` is the size of the check, and `usual` its default. `compared` counts the unguided search's points."""
 
+    is_budgeted = True
+
     def __init__(self, controller: Controller, certificate: Certificate, points: int, usual: int) -> None:
         super().__init__(controller, certificate)
         self.tried_on_all_lists = 0
-        data, survey = certificate.data, survey_of(certificate.problem)
-        self._cap = min(max(_CAP * points // usual, _CAP), _HIGHEST_CAP)
-        in_double = assemble(survey.reduction, SolverOptions(solver="fast"), survey.accuracy)
-        unguided = HostSolver(in_double, max_iterations=self._cap)
-        self._unguided = _Rival("an unguided search", unguided, _UNGUIDED_FLOPS / usual)
+        data = certificate.data
+        self._unguided = BranchAndBoundRival("an unguided search", certificate.problem, points, usual)
         joined = with_only(data, np.unique(parts_of(data).guide.lists))
-        self._joined = _Rival("another leaf's list", HostSolver(joined), _JOINED_FLOPS / usual)
+        self._joined = Rival("another leaf's list", HostSolver(joined), _JOINED_FLOPS / usual)
 
     def compare(self, batch: Batch, chosen: Ints) -> None:
         """Try as many of the `chosen` as the rivals can afford, in their order."""
@@ -78,13 +52,9 @@ class GuidedChecker(HostChecker):
         return self.findings.messages()
 
     def warnings(self) -> list[str]:
-        warning = (
-            f"the unguided search, with a cap of {self._cap:,} iterations, decided only "
-            f"{self.compared - self.undecided:,} of {self.compared:,} comparisons; more --points raise the cap"
-        )
-        return [warning] * (2 * self.undecided > self.compared)
+        return self._unguided.warnings(self.compared, self.undecided)
 
-    def _contest(self, rival: _Rival, batch: Batch, chosen: Ints) -> tuple[Bools, Bools]:
+    def _contest(self, rival: Rival, batch: Batch, chosen: Ints) -> tuple[Bools, Bools]:
         """For each point that the rival tries, whether it bears the answer out, and whether it beats it."""
         accuracy, parameters = self.accuracy, self._certificate.problem.parameters
         # Rounded to float, a point may lie past a limit or beside a value, where a solver in double gives no verdict.
@@ -109,7 +79,7 @@ class GuidedChecker(HostChecker):
             is_refuted[k] = opinion.better is not None and self._refutes(rival, thetas[k], answer, opinion.better)
         return is_confirmed, is_refuted
 
-    def _refutes(self, rival: _Rival, theta: Floats, answer: Floats | None, better: Floats) -> bool:
+    def _refutes(self, rival: Rival, theta: Floats, answer: Floats | None, better: Floats) -> bool:
         """Report a verified plan, unless it wins only by the curvature that was added to the model's cost."""
         data = self._certificate.data
         least = _full_cost(data, theta[None, :], better[None, :])[0]

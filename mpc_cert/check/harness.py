@@ -19,6 +19,7 @@ from mpc_cert.check import points as sources
 from mpc_cert.check.guide_points import around_mode_changes, around_planes
 from mpc_cert.check.guided_checker import GuidedChecker
 from mpc_cert.check.host_checker import Batch, HostChecker
+from mpc_cert.check.integer_checker import IntegerChecker
 from mpc_cert.check.replaying import Replayer
 from mpc_cert.check.result import CheckResult
 from mpc_cert.codegen import Controller, Generated, open_generated
@@ -72,11 +73,7 @@ def check(
 
     usual = int(np.clip(_DEFAULT_FLOPS / max(certificate.bound("flops"), 1), *_DEFAULT_RANGE))
     points = points or usual
-    # Attacking a guide takes the host's solver, which may not follow an older one.
-    is_guided = has_guide(certificate.data) and not certificate.outdated
-    checker = (
-        GuidedChecker(controller, certificate, points, usual) if is_guided else HostChecker(controller, certificate)
-    )
+    checker = _checker_for(controller, certificate, points, usual)
     replayer = Replayer(replay, controller, checker.accuracy, certificate.data.options, seed) if replay else None
     attack = _Attack(checker, replayer, certificate, points, np.random.default_rng(seed), progress or (lambda _: None))
     failures = [*_faults_of_build(controller, certificate), *attack.replay_witnesses()]
@@ -103,6 +100,15 @@ def check(
         replayed=replayer.replayed if replayer else None,
         seconds=time.perf_counter() - started,
     )
+
+
+def _checker_for(controller: Controller, certificate: Certificate, points: int, usual: int) -> HostChecker:
+    if not certificate.data.options.relaxes:
+        return IntegerChecker(controller, certificate, points, usual)
+    # Attacking a guide takes the host's solver, which may not follow an older one.
+    if has_guide(certificate.data) and not certificate.outdated:
+        return GuidedChecker(controller, certificate, points, usual)
+    return HostChecker(controller, certificate)
 
 
 class _Attack:
@@ -178,7 +184,7 @@ class _Attack:
             if self._replayer:
                 self._replayer.offer(thetas, _REPLAYED_PER_COMPARED * self._share_compared)
             size = len(batch.thetas)
-            wanted = size if self._is_guided else min(size, math.ceil(self._share_compared * size))
+            wanted = size if self.checker.is_budgeted else min(size, math.ceil(self._share_compared * size))
             self.checker.compare(batch, self._rng.choice(size, wanted, replace=False))
             self._keep_starts(batch)
             if kind == "random":

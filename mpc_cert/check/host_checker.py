@@ -58,6 +58,8 @@ class Findings:
 
 
 class HostChecker:
+    is_budgeted = False  # `compare` may be given all points, and tries those that it can afford
+
     def __init__(self, controller: Controller, certificate: Certificate) -> None:
         self.findings = Findings()
         self.compared = self.confirmed = self.undecided = 0

@@ -81,7 +81,8 @@ def build_lines(built: Build) -> list[str]:
             line("check", f"passed at {check.points:,} points; random sampling alone found {sampled} iterations")
         )
         if check.tried_on_all_lists is not None:
-            lines += [line("answers", check.answers_text), *(line("warning", text) for text in check.warnings)]
+            lines.append(line("answers", check.answers_text))
+        lines += [line("warning", text) for text in check.warnings]
         lines.append(line("model", check.replay_text))
     if built.sizes is not None:
         sizes = built.sizes

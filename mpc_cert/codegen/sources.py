@@ -28,7 +28,12 @@ from mpc_cert.solver.tables import Tables, tables_of
 
 MAX_CAP = 2**31 - 1
 _REPLAYED_SAMPLES = 4
-_PUBLIC_SIZES = {"stated.n_variables": "N_X", "stated.n_theta": "N_THETA", "stated.n_moves": "N_U", "max_iterations": "MAX_ITERATIONS"}
+_PUBLIC_SIZES = {
+    "stated.n_variables": "N_X",
+    "stated.n_theta": "N_THETA",
+    "stated.n_moves": "N_U",
+    "max_iterations": "MAX_ITERATIONS",
+}
 # What released headers call each capacity.
 _RELEASED_NAMES = {"PARAMETERS": "ROOM_THETA", "INPUTS": "ROOM_U", "SNAPSHOTS": "SNAPSHOTS"} | {
     suffix: f"ROOM_{suffix}" for suffix in ("FREE", "BINARIES", "RANGES", "ROWS")

@@ -66,7 +66,12 @@ def sparse_tables(name: str, matrix: Floats, data: SolverData) -> dict[str, NDAr
 
 
 def _statement(data: SolverData) -> dict[str, Any]:
-    problem, parameters, centre, allowed = data.problem, data.problem.parameters, data.centre, data.tolerances.allowed_original
+    problem, parameters, centre, allowed = (
+        data.problem,
+        data.problem.parameters,
+        data.centre,
+        data.tolerances.allowed_original,
+    )
     move = problem.first_move or FirstMove(
         (), np.zeros((0, problem.size)), np.zeros((0, parameters.size)), np.zeros(0), np.zeros(0)
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mpc_cert import Model, certify_problem
-from mpc_cert.check import check, guided_checker
+from mpc_cert.check import check, rivals
 from mpc_cert.check.guide_points import around_mode_changes, around_planes
 from mpc_cert.codegen import generate
 from mpc_cert.solver.data import arrays_of
@@ -86,7 +86,7 @@ def test_a_leaf_that_lacks_a_needed_sequence_fails(tmp_path, fault):
 
 @pytest.mark.parametrize("fault", [NO_PLAN, COSTLY])
 def test_it_fails_too_where_no_unguided_search_finishes(tmp_path, monkeypatch, fault):
-    monkeypatch.setattr(guided_checker, "_CAP", 1)
+    monkeypatch.setattr(rivals, "_CAP", 1)
     result = checked(lacking(fault), tmp_path)
     assert f"another leaf's list {fault}" in "\n".join(result.failures)
     assert "with a cap of 1 iterations, decided only" in result.warnings[0]

@@ -61,7 +61,9 @@ def random_problem(seed, *, most_binaries=11, most_parameters=3):
         binary=list(range(n)),
         theta_min=shift - reach * scale,
         theta_max=shift + reach * scale,
-        parameter_values=[[]] * (p - 1) + [(shift[-1] + scale[-1] * np.array([-2, 0, 1])).tolist()] if has_set else None,
+        parameter_values=[[]] * (p - 1) + [(shift[-1] + scale[-1] * np.array([-2, 0, 1])).tolist()]
+        if has_set
+        else None,
         **keys,
     )
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.guided.pruning import Allowance, Pruned, Pruning, Standing
+from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.errors import InputError
 from mpc_cert.solver.guided.refusal import INSTEAD
 from mpc_cert.solver.guided.stages import END, Stages

@@ -10,10 +10,10 @@ import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.guided.following import Followed, Following, Resort
-from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.guided.lookup import sides_of
 from mpc_cert.certify.guided.programs import Program, costs_in, program_of
 from mpc_cert.certify.kernel.engine import vertices_of
+from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Flag, Kind, Tree
 from mpc_cert.solver.constants import ITERATIONS

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.guided.pruning import START_COST, Pruned, Pruning, Standing
+from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.slices import Slices, box_margin
 from mpc_cert.solver.data import SolverData, radius_of, real_type
 from mpc_cert.solver.guided.guide import Guide

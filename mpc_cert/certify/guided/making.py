@@ -6,9 +6,9 @@ import numpy as np
 
 from mpc_cert.certify.guided.allowances import allowances_of
 from mpc_cert.certify.guided.backward import needed_tails
-from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.guided.lookup import lookup_tree
 from mpc_cert.certify.guided.pruning import Pruning, Standing
+from mpc_cert.certify.schedule.journal import Journal
 from mpc_cert.certify.slices import slices_of
 from mpc_cert.solver.data import SolverData, part_of
 from mpc_cert.solver.guided.assembly import with_guide

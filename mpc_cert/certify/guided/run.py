@@ -9,9 +9,9 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.certificate import Certificate, Witness
 from mpc_cert.certify.guard import widened_guard
 from mpc_cert.certify.guided.counting import Cell, cells_of, count, programs_of, tree_of
-from mpc_cert.certify.schedule.journal import Journal, OutOfTimeError
 from mpc_cert.certify.guided.making import guided_data
 from mpc_cert.certify.guided.programs import measure_rounding
+from mpc_cert.certify.schedule.journal import Journal, OutOfTimeError
 from mpc_cert.certify.slices import Slices, slices_of
 from mpc_cert.certify.tree import Tree
 from mpc_cert.certify.witness.search import WorstSeen, finished_runs, first_witnesses, last_witnesses

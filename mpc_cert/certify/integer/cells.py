@@ -126,7 +126,9 @@ def cells_of(data: SolverData, slices: Slices) -> list[Cell]:
         domain, exact = follower.domains(rooms), rooms.astype(np.float64)
         exact[moves] = np.nan
         theta = slices.pull_back(which, np.eye(1 + size)[1:], data.centre)
-        cells += [Cell(which, each[:, None] * axes[:halved], slices.facets[which], theta, domain, exact) for each in signs]
+        cells += [
+            Cell(which, each[:, None] * axes[:halved], slices.facets[which], theta, domain, exact) for each in signs
+        ]
     return cells
 
 

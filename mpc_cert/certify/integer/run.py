@@ -66,7 +66,10 @@ class _Proof:
         self, data: SolverData, journal: Journal, gap: float, measures: Mapping[str, StepCosts], guard_factor: float
     ) -> None:
         self._data, self._journal, self._gap, self.measures = data, journal, gap, measures
-        self._guard, self._step_costs = guard_factor * data.tolerances.guard, [by_index(data, m) for m in measures.values()]
+        self._guard, self._step_costs = (
+            guard_factor * data.tolerances.guard,
+            [by_index(data, m) for m in measures.values()],
+        )
         self._whole = [whole_tree(data, each) for each in self._step_costs]
         self.slices: Slices = slices_of(data)
         self._solver, self._rng = HostSolver(data, measures, max_iterations=MOST_NODES), np.random.default_rng(0)
@@ -82,7 +85,9 @@ class _Proof:
         """Look for higher witnesses, for longer the more of the tree the last one visits."""
         parameters, (iterations, flops) = self._data.problem.parameters, self.seen.counts[[ITERATIONS, FLOPS]]
         trials = int(min(_SEARCH_FLOPS / flops, 200 * iterations, _MOST_TRIALS))
-        costs, thetas = finished_runs(self._solver, self._data, np.vstack([self.seen.thetas, starts[: max(trials, _SAMPLES)]]))
+        costs, thetas = finished_runs(
+            self._solver, self._data, np.vstack([self.seen.thetas, starts[: max(trials, _SAMPLES)]])
+        )
         self.seen = self.seen.including(costs, thetas)
         for column in (ITERATIONS, len(self.measures) - 1):
             at = partial(lambda column, points: self._costs_at(points)[:, column], column)
@@ -106,7 +111,10 @@ class _Proof:
             wave, cells, size = cells[:size], cells[size:], 2 * size
             wanted = np.floor((1 + self._gap) * self.seen.counts)
             target = np.minimum(np.maximum(wanted, accepted), most - 1)
-            jobs = [Refining(problem, cell, target, wanted, most, most_work, self._gap, work / total, depth) for cell in wave]
+            jobs = [
+                Refining(problem, cell, target, wanted, most, most_work, self._gap, work / total, depth)
+                for cell in wave
+            ]
             self._journal.stage, self._journal.witness = "narrowing the gap", int(self.seen.counts[ITERATIONS])
             results = self._journal.results(jobs, reaching=1 - len(cells) / total)
             for cell, result in zip(wave, results, strict=True):

@@ -54,9 +54,14 @@ class Follower:
 
         def sums(values: list[int], so_far: Any) -> NDArray[Any]:
             level, total = len(values), so_far + tolls[len(values)]
-            point = tables.point[np.arange(tables.first_axis[level]), np.array(values, dtype=np.int64)[tables.axis_level[: tables.first_axis[level]]]]
+            point = tables.point[
+                np.arange(tables.first_axis[level]),
+                np.array(values, dtype=np.int64)[tables.axis_level[: tables.first_axis[level]]],
+            ]
             for axis in range(*tables.first_axis[level : level + 2]):
-                total += (self._sum(targets[axis], -tables.factor[axis, : len(point)] * point) - tables.image[axis]) ** 2
+                total += (
+                    self._sum(targets[axis], -tables.factor[axis, : len(point)] * point) - tables.image[axis]
+                ) ** 2
             return np.asarray(total)
 
         def visit(values: list[int], so_far: Any, parent: int | None) -> None:
@@ -66,7 +71,9 @@ class Follower:
             for value in sorted(range(tables.count[level]), key=lambda each: (not allowed[each], totals[each])):
                 goes_on = allowed[value] and totals[value] < cutoff
                 is_plan = goes_on and level == tables.n_levels - 1
-                outcome: Any = "integer" if is_plan else "branched" if goes_on else "cut" if allowed[value] else "infeasible"
+                outcome: Any = (
+                    "integer" if is_plan else "branched" if goes_on else "cut" if allowed[value] else "infeasible"
+                )
                 cost = offset + unit * float(totals[value]) if allowed[value] else np.inf
                 nodes.append(self._node(nodes, parent, level, value, outcome, cost))
                 if is_plan:
@@ -98,7 +105,10 @@ class Follower:
         pull = np.array([self._sum(row[0], row[1:] * centred) for row in tables.pull])
         point, push, targets = np.zeros((3, tables.n_axes), dtype=self._real)
         for axis in list(range(tables.n_axes)) * (1 + tables.sweeps_twice):
-            others, ends = self._sum(0, np.delete(tables.coupling[axis] * point, axis)), tables.point[axis][allowed[level[axis]]]
+            others, ends = (
+                self._sum(0, np.delete(tables.coupling[axis] * point, axis)),
+                tables.point[axis][allowed[level[axis]]],
+            )
             point[axis] = np.clip(pull[axis] - others, ends.min(), ends.max())
             push[axis], targets[axis] = point[axis] - (pull[axis] - others), point[axis] + others
         tolls = tables.price.copy()

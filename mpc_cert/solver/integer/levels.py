@@ -62,7 +62,9 @@ def levels_of(problem: Problem) -> Levels:
         noise = last_places_of("double") * (np.abs(least).sum(axis=1, keepdims=True) + np.abs(shares))
         fits = (shares + others - noise <= limits[:, None, None]).all(axis=0)
         # Without any solution a level keeps one value, and the search finds that the rows reject it.
-        kept = [row[:n][fit[:n]].tolist() or [row[0]] for row, fit, n in zip(levels.binary, fits, levels.count, strict=True)]
+        kept = [
+            row[:n][fit[:n]].tolist() or [row[0]] for row, fit, n in zip(levels.binary, fits, levels.count, strict=True)
+        ]
         if sum(map(len, kept)) == levels.count.sum():
             return levels
         levels = _from_lists(kept)
