@@ -1,5 +1,6 @@
 """The most cycles that a Cortex-M4F instruction takes, after Arm's Technical Reference Manual for the core."""
 
+import re
 from collections.abc import Mapping
 
 from mpc_cert.timing.paths import Weights
@@ -9,6 +10,7 @@ CORE = "cortex-m4f"
 _REFILL = 3  # the manual gives 1 to 3
 _WORDS_LOST_BY_A_JUMP = 4  # the three in the prefetch buffer, and the one that the target may lie inside
 
+_FLOAT_REGISTER = re.compile(r"s\d+|itstate")  # a VMOV with any other register involves the core, or moves two
 _FLOAT_ARITHMETIC = dict.fromkeys(("vadd", "vsub", "vmul", "vnmul", "vcvt"), 1)
 _FLOAT_ARITHMETIC |= dict.fromkeys(("vmla", "vmls", "vnmla", "vnmls"), 3) | {"vdiv": 14, "vsqrt": 14}
 _SINGLE = """
@@ -42,7 +44,7 @@ def assumptions(wait_states: int) -> list[str]:
 def _cycles(instruction: Instruction, following: Instruction | None) -> int:
     if instruction.words:
         cycles = 1 + instruction.words + ("pc" in instruction.addressing)  # a literal may collide with a fetch
-    elif instruction.name == "vmov" and len(instruction.reads | instruction.writes) > 2:
+    elif instruction.name == "vmov" and not all(map(_FLOAT_REGISTER.fullmatch, instruction.reads | instruction.writes)):
         cycles = 2
     elif instruction.name in _CYCLES:
         cycles = _CYCLES[instruction.name]

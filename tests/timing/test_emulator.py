@@ -15,6 +15,11 @@ FUNCTIONS = {
     "nested": "push {r4, lr}; vpush {d8}; sub sp, #16; bl leaf; add sp, #16; vpop {d8}; pop {r4, pc}",
     "forked": "cbz r0, 1f; adds r0, #1; adds r0, #1; adds r0, #1; 1: bx lr",
     "stalls": "adds r0, #4; ldr r1, [r0]; vdiv.f32 s0, s1, s2; vadd.f32 s3, s0, s0; sdiv r2, r1, r1; bx lr",
+    "to_float": "vmov s0, r0; bx lr",
+    "to_core": "vmov r0, s0; bx lr",
+    "pair": "vmov r0, r1, d0; bx lr",
+    "between_floats": "vmov.f32 s0, s1; bx lr",
+    "constant": "vmov.f32 s0, #1.0; bx lr",
     "spin": "1: b 1b",
     "computed": "bx r0",
     "recursive": "push {r4, lr}; bl recursive; pop {r4, pc}",
@@ -71,6 +76,15 @@ def test_cycles_include_stalls_refills_and_wait_states(image):
     [(_, (plain, slowed))] = paths.segments(measures)[ENTRY, EXIT]
     assert plain == (1 + 1) + 2 + (14 + 1) + 1 + 12 + (1 + 3)
     assert slowed - plain >= 5 * (5 + 1)  # five words of code, and a load
+
+
+@pytest.mark.parametrize(
+    ("function", "cycles"),
+    [("to_float", 2), ("to_core", 2), ("pair", 2), ("between_floats", 1), ("constant", 1)],
+)
+def test_move_between_the_core_and_the_fpu_takes_two_cycles(image, function, cycles):
+    weights = cycle_weights(Paths(image, function).instructions, wait_states=0)
+    assert weights.instructions[image.symbols[function]] == cycles
 
 
 @pytest.mark.parametrize(
