@@ -143,7 +143,8 @@ def _constrain(stage: Stage, rule: Statement) -> None:
     formula = stage.formula(rule.node)
     if rule.penalty:
         slack = Form.of(program.add(program.new_name("slack"), Kind.REAL, 0.0, math.inf))
-        program.at_most_zero(-slack)
+        if rule.penalty.linear:  # A square alone stays at zero, where a row would be a tie for every theta.
+            program.at_most_zero(-slack)
         program.squares += [(rule.penalty.quadratic, slack, slack), (rule.penalty.linear, slack, TRUE)]
     rows, equalities = len(program.rows), len(program.equalities)
     require(stage.encoder, formula, slack=slack)
