@@ -30,13 +30,16 @@ def most_for_any_input(step_costs: Mapping[Step, Ints], data: SolverData, cap: i
 
     removal = step_costs[Step.REMOVE].reshape(n_free + 1, n_free + 1).max(axis=1)
     move = step_costs[Step.MOVE] + np.maximum(removal, step_costs[Step.APPEND])
-    ratio_test = step_costs[Step.DIRECTION] + np.arange(n_free + 1) * step_costs[Step.LEVERAGE]
+    candidate = step_costs[Step.FALLING] + step_costs[Step.RATIO] + step_costs[Step.LEVERAGE]
+    ratio_test = step_costs[Step.DIRECTION] + np.arange(n_free + 1) * candidate
     change = most[Step.PROJECT] + int((ratio_test + np.maximum(move, step_costs[Step.CONFLICT])).max())
     scan = most[Step.SCAN] + int(step_costs[Step.SCAN_ROW].sum()) + most[Step.REFINE] + n_free * most[Step.REFINE_ROW]
-    cold_start = most[Step.COLD_START] + n_binaries * change
+    cold_start = most[Step.COLD_START] + n_binaries * (most[Step.ENTER] + change)
     search = solver_for(data.options).most_for_search(step_costs, data, cap=cap, cold_start=cold_start)
     # Each scan follows an iteration.
-    return most[Step.CALL] + most[Step.VERIFY] + cap * (most[Step.ITERATION] + change + scan) + search
+    return (
+        most[Step.CALL] + most[Step.VERIFY] + cap * (most[Step.ITERATION] + change + scan + most[Step.ENTER]) + search
+    )
 
 
 def _flops(data: SolverData) -> StepCosts:

@@ -3,7 +3,7 @@
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class _State(NamedTuple):
 
 _States = dict[_State, Cost]  # the most that it costs to get to each
 _Moves = Iterable[tuple[_State, Cost]]
+_Key = TypeVar("_Key")
 
 
 class CostAnalysis:
@@ -173,28 +174,50 @@ class CostAnalysis:
         raise Unbounded("a loop's length depends on theta in a way that is not known")
 
     def _open(self, loop: sk.Loop, start: _State) -> _Moves:
-        """A trip without a step hands its cost on to the next trip, or to whoever pays for what follows the loop."""
-        seen: _States = {}
-        arriving: _Moves = [(start, self._free)]
+        """A trip without a step hands its cost on to the next trip, or to whoever pays for what follows the loop.
+
+        The first trip includes the way into the loop. Whatever makes it dearer than the later ones is paid just once,
+        with what follows the loop.
+        """
         self._open_loops += 1
+        first_exits, first_trips, again = self._until_paid(loop, [start])
+        exits, trips = _States(), dict[Step, Cost]()
+        heads = set[_State]()
+        while fresh := [head for head in again if head not in heads]:
+            heads.update(fresh)
+            more_exits, more_trips, again = self._until_paid(loop, fresh)
+            exits, trips = _worst([*exits.items(), *more_exits.items()]), _worst([*trips.items(), *more_trips.items()])
+        self._open_loops -= 1
+        trips, once = first_trips | trips, self._free
+        for payer, cost in first_trips.items():
+            once = tuple(map(max, once, map(operator.sub, cost, trips[payer])))
+        self._trips = _worst([*self._trips.items(), *(((loop, payer), cost) for payer, cost in trips.items())])
+        return [*first_exits.items(), *((end, tuple(map(operator.add, cost, once))) for end, cost in exits.items())]
+
+    def _until_paid(self, loop: sk.Loop, starts: list[_State]) -> tuple[_States, dict[Step, Cost], list[_State]]:
+        """Go round until a trip has a step. Returns the exits before that, what each step owes, and what is next."""
+        seen, exits, paid = _States(), list[tuple[_State, Cost]](), list[tuple[_State, Cost]]()
+        arriving: _Moves = [(start, self._free) for start in starts]
         for _ in range(_MAX_ROUNDS):
-            heads = ((_State(end.site, end.known.without(end.known.places())), cost) for end, cost in arriving)
-            before, seen = seen, _worst([*seen.items(), *heads])
+            before, seen = seen, _worst([*seen.items(), *((_head(end), cost) for end, cost in arriving)])
             if not (states := {state: cost for state, cost in seen.items() if before.get(state) != cost}):
-                self._open_loops -= 1
-                return
+                owed = _worst((end.payer, cost) for end, cost in paid if end.payer is not None)
+                return _worst(exits), owed, [_head(end) for end, _ in paid]
             staying, leaving = _sides(loop, self._run(loop.blocks[0], states))
-            yield from leaving.items()
-            ends = self._run(loop.blocks[1], staying)
-            for end, cost in ends.items():
-                if end.payer is not None:
-                    self._trips[loop, end.payer] = tuple(map(max, cost, self._trips.get((loop, end.payer), cost)))
-            arriving = [(end, cost if end.payer is None else self._free) for end, cost in ends.items()]
+            exits += leaving.items()
+            ends = self._run(loop.blocks[1], staying).items()
+            paid += [(end, cost) for end, cost in ends if end.payer is not None]
+            arriving = [(end, cost) for end, cost in ends if end.payer is None]
         raise Unbounded("a loop can go round without taking a step")
 
 
-def _worst(moves: _Moves) -> _States:
-    states: _States = {}
+def _head(end: _State) -> _State:
+    """Where an open loop's next trip starts."""
+    return _State(end.site, end.known.without(end.known.places()))
+
+
+def _worst(moves: Iterable[tuple[_Key, Cost]]) -> dict[_Key, Cost]:
+    states: dict[_Key, Cost] = {}
     for state, cost in moves:
         if (other := states.setdefault(state, cost)) is not cost:
             states[state] = tuple(map(max, cost, other))

@@ -27,7 +27,7 @@ def costs_in_binary(
     sizes = tables_of(data, max_iterations=0).fields
     n_free, n_rows = sizes["n_free"], max(sizes["n_rows"], 1)
     ranges = Ranges(
-        fields={"size": range(n_free + 1), "depth": range(sizes["n_binaries"] + 1)},
+        fields={"size": range(n_free + 1)},
         variables={"row": range(n_rows)},
         indices={"signed_row": range(2 * n_rows), "blocking": range(n_free + 1), "position": range(n_free + 1)},
     )

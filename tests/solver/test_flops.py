@@ -25,8 +25,13 @@ from tests.support import benchmark
 pytestmark = pytest.mark.needs_tool("g++")
 
 # Some of the work in these steps' blocks goes by another step's index, so that step pays for it.
-SHARED = {Step.DIRECTION: [Step.PROJECT, Step.LEVERAGE], Step.CALL: [Step.NODE, Step.RESTORE]}
-GROUPS = [[step, *SHARED.get(step, [])] for step in Step if step not in SHARED[Step.CALL]]
+SHARED = {
+    Step.DIRECTION: [Step.PROJECT, Step.FALLING, Step.RATIO, Step.LEVERAGE],
+    Step.CALL: [Step.NODE, Step.RESTORE, Step.RELEASE],
+    Step.COLD_START: [Step.ENTER],
+}
+GROUPS = [[step, *SHARED.get(step, [])] for step in Step if not any(step in others for others in SHARED.values())]
+GROUPS.append([Step.LEVERAGE])
 CASES = {
     "rows, tests and locks": lambda: prepared("pendulum_wall"),
     "refining, and factoring again": lambda: replace(prepared("two_tanks", "small", "float"), snapshots=1),

@@ -107,6 +107,20 @@ def test_trips_of_an_open_loop_are_paid_by_their_steps(toy):
         assert taken <= charged <= 1.2 * taken + 15
 
 
+def test_way_into_an_open_loop_is_paid_once(toy):
+    program = toy("""
+        work->x[15] = work->x[1] * work->x[2] + work->x[3] * work->x[4] + work->x[5] * work->x[6] + work->x[7];
+        do {
+            {
+                /* step: ITERATION, 0 */
+                work->x[0] -= 1.0f;
+            }
+        } while (work->x[0] > 0.0f);""")
+    for trips in (1, 2, 100):
+        charged = program.step_costs[Step.CALL][0] + trips * program.step_costs[Step.ITERATION][0]
+        assert 0 <= charged - program.run([trips]) <= 5
+
+
 @pytest.mark.parametrize(
     ("body", "cause"),
     [

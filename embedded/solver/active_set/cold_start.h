@@ -15,9 +15,17 @@ static INLINED void copy_factors(mpc_factors *to, const mpc_factors *from, int32
     copy(to->triangle, from->triangle, triangle_size(size));
 }
 
+/* Express a row, with the sign of its side, in the basis. */
+static INLINED void project(mpc_workspace *work, uint16_t signed_row)
+{
+    MPC_CHARGE(STEP_PROJECT, row_of(signed_row));
+    project_row(work, row_of(signed_row), sign_of(signed_row));
+}
+
 /* Factor the working set from the start, in its order. */
 static void refactor(mpc_workspace *work)
 {
+    MPC_CHARGE(STEP_RESET, work->now.size);
     reset_factors(work->factors);
     for (int32_t size = 0; size < (int32_t)work->now.size; size++) {
         project(work, work->now.signed_row[size]);
@@ -77,6 +85,7 @@ static relaxation start_cold(mpc_workspace *work)
         outcome = RELAXATION_SOLVED;
         for (int32_t binary = 0; (binary < problem.n_binaries) && (outcome == RELAXATION_SOLVED); binary++) {
             if (work->fixed[binary] != MPC_UNFIXED) {
+                MPC_CHARGE(STEP_ENTER, work->now.size);
                 outcome = enter_row(work, cold_limit(work, binary), COLD_BINARY);
             }
         }
@@ -95,6 +104,7 @@ static relaxation solve_relaxation(mpc_workspace *work, relaxation started)
     while ((outcome == RELAXATION_SOLVED) && violated) {
         violated = find_entrant(work, &signed_row);
         if (violated) {
+            MPC_CHARGE(STEP_ENTER, work->now.size);
             outcome = enter_row(work, signed_row, VIOLATED_ROW);
         }
     }

@@ -25,11 +25,9 @@ static uint8_t side_of(uint16_t signed_row)
     return is_lower(signed_row) ? SIDE_LOWER : SIDE_UPPER;
 }
 
-/* Express a row, with the sign of its side, in the basis. */
-static INLINED void project(mpc_workspace *work, uint16_t signed_row)
+static INLINED mpc_real sign_of(uint16_t signed_row)
 {
-    MPC_CHARGE(STEP_PROJECT, row_of(signed_row));
-    project_row(work, row_of(signed_row), is_lower(signed_row) ? -ONE : ONE);
+    return is_lower(signed_row) ? -ONE : ONE;
 }
 
 /* The squared length of the projected row's part outside the first `size` rows. */

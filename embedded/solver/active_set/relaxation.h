@@ -98,6 +98,14 @@ static INLINED mpc_real excess_of(const mpc_workspace *work, uint16_t signed_row
            problem.tolerance[row];
 }
 
+/* Express the entering row in the basis. Returns its excess, which also takes longer for a longer row. */
+static INLINED mpc_real project_entering(mpc_workspace *work, uint16_t signed_row)
+{
+    MPC_CHARGE(STEP_PROJECT, row_of(signed_row));
+    project_row(work, row_of(signed_row), sign_of(signed_row));
+    return excess_of(work, signed_row);
+}
+
 /* The ratio test: the first multiplier to reach zero on a step of at most `reach`. A row counts only if taking it out
  * would leave more of the entering row than rounding does. */
 static int32_t find_blocking(mpc_workspace *work, mpc_real reach, mpc_real spread)
@@ -106,17 +114,21 @@ static int32_t find_blocking(mpc_workspace *work, mpc_real reach, mpc_real sprea
     mpc_real shortest = reach;
     int32_t blocking = NO_POSITION;
     for (int32_t i = 0; i < (int32_t)work->now.size; i++) {
-        const int32_t row = row_of(work->now.signed_row[i]);
         const mpc_real rate = work->dual_step[i];
-        if ((rate > zero_pivot) && !is_locked(work, row)) {
-            const mpc_real ratio = (work->now.multiplier[i] + problem.tie_break[row]) / rate;
-            bool blocks = ratio < shortest;
-            if (blocks && (rate < (problem.sure_pivot * spread))) {
-                blocks = (rate * rate) > (zero_pivot * zero_pivot * squared_leverage(work, i));
-            }
-            if (blocks) {
-                shortest = ratio;
-                blocking = i;
+        if (rate > zero_pivot) {
+            MPC_CHARGE(STEP_FALLING, work->now.size);
+            const int32_t row = row_of(work->now.signed_row[i]);
+            if (!is_locked(work, row)) {
+                MPC_CHARGE(STEP_RATIO, work->now.size);
+                const mpc_real ratio = (work->now.multiplier[i] + problem.tie_break[row]) / rate;
+                bool blocks = ratio < shortest;
+                if (blocks && (rate < (problem.sure_pivot * spread))) {
+                    blocks = (rate * rate) > (zero_pivot * zero_pivot * squared_leverage(work, i));
+                }
+                if (blocks) {
+                    shortest = ratio;
+                    blocking = i;
+                }
             }
         }
     }
@@ -183,9 +195,8 @@ static relaxation step_toward(mpc_workspace *work, uint16_t signed_row, bool may
     const int32_t size = (int32_t)work->now.size;
     relaxation outcome = RELAXATION_OPEN;
 
-    project(work, signed_row);
+    const mpc_real excess = project_entering(work, signed_row);
     MPC_CHARGE(STEP_DIRECTION, size);
-    const mpc_real excess = excess_of(work, signed_row);
     const mpc_real spread = find_dual_step(work, size);
     const mpc_real curvature = curvature_of(work, size);
     const bool independent = curvature > (problem.zero_curvature * spread * spread);
@@ -264,7 +275,6 @@ static void refine(mpc_workspace *work)
         cost += work->now.multiplier[j] * residual;
         work->projection[j] = residual;
     }
-    MPC_CHARGE(STEP_REFINE, size);
     if (size > 0) {
         work->now.cost = cost;
         solve_transposed(work->factors->triangle, work->projection, size);
@@ -307,6 +317,7 @@ static INLINED bool find_entrant(mpc_workspace *work, uint16_t *signed_row)
 {
     bool cycling = false;
     if (problem.refines && !pins_variables()) {
+        MPC_CHARGE(STEP_REFINE, work->now.size);
         refine(work);
         cycling = repeats_recent_scan(work);
         work->stalled = work->stalled || cycling;

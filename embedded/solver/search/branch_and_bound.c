@@ -76,6 +76,7 @@ static void restore(mpc_workspace *work, const mpc_branching *branching)
 {
     MPC_CHARGE(STEP_RESTORE, problem.search.warm_start ? branching->parent.size : 0);
     while (work->depth > branching->depth) {
+        MPC_CHARGE(STEP_RELEASE, 0);
         work->depth--;
         release_binary(work, (int32_t)work->search.trail[work->depth]);
     }

@@ -164,6 +164,7 @@ static relaxation solve_sequence(mpc_workspace *work)
         } else if ((cap != 0u) && ((work->iterations - before) >= cap)) {
             work->stalled = true;
         } else {
+            MPC_CHARGE(STEP_ENTER, work->now.size);
             const relaxation entry = enter_row(work, signed_row, VIOLATED_ROW);
             outcome = (entry == RELAXATION_SOLVED) ? RELAXATION_OPEN : entry;
         }

@@ -65,9 +65,9 @@ class BranchAndBound(Solver):
 
     def most_for_search(self, step_costs: Mapping[Step, Ints], data: SolverData, *, cap: int, cold_start: int) -> int:
         most, n_free = {step: int(table.max(initial=0)) for step, table in step_costs.items()}, len(data.geometry.basis)
-        refactoring = int(step_costs[Step.REFACTOR][:n_free].sum()) + n_free * most[Step.PROJECT]
+        refactoring = most[Step.RESET] + int(step_costs[Step.REFACTOR][:n_free].sum()) + n_free * most[Step.PROJECT]
         branching = most[Step.BRANCH] + most[Step.BACKTRACK] + most[Step.RESTORE] + refactoring
-        node = most[Step.NODE] + most[Step.CHOOSE] + max(branching, most[Step.INCUMBENT])
+        node = most[Step.NODE] + most[Step.RELEASE] + most[Step.CHOOSE] + max(branching, most[Step.INCUMBENT])
         nodes = min(cap, int(2 ** (data.geometry.n_binaries + 1)) - 1)  # each takes an iteration or more
         return nodes * node + (1 if self.warm_start else nodes) * cold_start
 

@@ -87,6 +87,7 @@ static void continue_cold_start(engine *self, path *at)
     }
     if (at->cursor < self->problem.n_binaries) {
         const int binary = at->cursor++;
+        charge(self, at, STEP_ENTER, at->set.size);
         if (self->problem.n_start > 0 && !split_off_beyond(self, at, binary)) {
             return;
         }
@@ -215,6 +216,7 @@ static void scan(engine *self, path *at)
             if (candidates[i].tag == NOBODY) {
                 next.phase = AT_SOLVED;
             } else {
+                charge(self, &next, STEP_ENTER, set->size);
                 begin_entry(&next, candidates[i].tag % REVERSED, candidates[i].tag >= REVERSED, false);
             }
             emit(self, &next);
@@ -271,26 +273,49 @@ static side compare(const engine *self, const path *at, double value, double thr
     return value > threshold + band ? ABOVE : value > threshold - band ? EITHER : BELOW;
 }
 
+static bool is_fixed(const engine *self, const path *at, int row)
+{
+    return row < self->problem.n_binaries && value_of(at, row) != MPC_UNFIXED;
+}
+
 static bool is_locked(const engine *self, const path *at, int row)
 {
     const uint64_t literals = interleave_zeros(at->fixed[0]) | interleave_zeros(at->fixed[1]) << 1;
-    const bool fixed = row < self->problem.n_binaries && value_of(at, row) != MPC_UNFIXED;
-    return fixed || (self->problem.lock[row] & ~literals) == 0;
+    return is_fixed(self, at, row) || (self->problem.lock[row] & ~literals) == 0;
 }
 
-/* The solver works out the leverage of any row with a small rate that may reach zero on a step of `reach`. */
-static void charge_leverages(engine *self, path *at, const state *set, const entry *direction, double reach)
+/* The solver takes a rate below this share of the spread for rounding. */
+static double least_pivot(const kernel_problem *problem, const multiplier *each)
+{
+    return smaller(problem->zero_pivot * larger(each->leverage, 1), problem->sure_pivot);
+}
+
+/* What the ratio test spends on the rows whose multipliers may fall, which does not depend on the parameters. It also
+ * works out the leverage of any row with a small rate that may reach zero on a step of `reach`. */
+static void charge_ratio_test(engine *self, path *at, const state *set, const entry *direction, double reach)
 {
     const kernel_problem *problem = &self->problem;
+    const double zero = problem->zero_pivot * direction->spread;
     for (int k = 0; k < set->size; k++) {
         const multiplier *each = &set->multipliers[k];
         const double weight = at->reversed ? -direction->weight[k] : direction->weight[k];
         const double doubt = problem->guard * direction->noisy_spread * each->leverage;
-        if (weight + doubt > problem->zero_pivot * direction->spread &&
-            weight - doubt < problem->sure_pivot * direction->spread && !is_locked(self, at, each->signed_row / 2)) {
+        const int row = each->signed_row / 2;
+        /* The solver may hold a fixed binary by its other limit, and then the weight has the other sign. */
+        const double rate = is_fixed(self, at, row) ? fabs(weight) : weight;
+        /* Its factors keep the rounding of earlier working sets, so allow all that would not change its path. */
+        if (!(rate + larger(doubt, least_pivot(problem, each) * direction->spread) > zero)) {
+            continue;
+        }
+        charge(self, at, STEP_FALLING, set->size);
+        if (is_locked(self, at, row)) {
+            continue;
+        }
+        charge(self, at, STEP_RATIO, set->size);
+        if (weight + doubt > zero && weight - doubt < problem->sure_pivot * direction->spread) {
             const double band = multiplier_band(self, each, load_on(self, at, set));
             const double lowest = range_of(at->region, &each->value, NULL).low - band;
-            if (!(lowest + problem->tie_break[each->signed_row / 2] > (weight + doubt) * reach)) {
+            if (!(lowest + problem->tie_break[row] > (weight + doubt) * reach)) {
                 charge(self, at, STEP_LEVERAGE, set->size);
             }
         }
@@ -317,14 +342,13 @@ static int list_step_lengths(engine *self, path *at, const state *set, const ent
     if (independent == ABOVE && relative[0] < 0.5) {
         reach = 2 * larger(candidates[0].band - range_of(at->region, &candidates[0].score, NULL).low, 0);
     }
-    charge_leverages(self, at, set, direction, reach);
+    charge_ratio_test(self, at, set, direction, reach);
     for (int k = 0; k < set->size; k++) {
         const multiplier *each = &set->multipliers[k];
         const int index = each->signed_row / 2;
         const double weight = at->reversed ? -direction->weight[k] : direction->weight[k];
-        const double least = smaller(problem->zero_pivot * larger(each->leverage, 1), problem->sure_pivot);
         const double doubt = noise * each->leverage;
-        const side blocks = compare(self, at, weight, least * direction->spread, doubt);
+        const side blocks = compare(self, at, weight, least_pivot(problem, each) * direction->spread, doubt);
         if (blocks != BELOW && !is_locked(self, at, index)) {
             relative[count] = doubt / weight;
             candidates[count++] =
@@ -444,7 +468,7 @@ static void step(engine *self, path *at)
         path holding = *at;
         holding.phase = after_entry(at);
         if (restrict_to(self, &holding, scaled(-1, &excess, tolerance), band)) {
-            charge_leverages(self, &holding, set, direction, INFINITY); /* the ratio test comes first all the same */
+            charge_ratio_test(self, &holding, set, direction, INFINITY); /* the ratio test comes first all the same */
             emit(self, &holding);
         }
         if (independent == BELOW && !restrict_to(self, at, scaled(1, &excess, -tolerance), band)) {

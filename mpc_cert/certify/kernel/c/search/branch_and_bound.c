@@ -73,6 +73,7 @@ static void begin_child(engine *self, path *at, int binary, int value)
 {
     at->fixed[value] |= (uint64_t)1 << binary;
     begin_node(self, at);
+    charge(self, at, STEP_RELEASE, 0); /* in advance, since a merged path forgets how deep its pieces went */
     if (self->problem.search.warm_start) {
         begin_fixing(at, binary);
     } else {
@@ -160,6 +161,7 @@ static void restore(engine *self, path *at)
     charge(self, at, STEP_RESTORE, problem->search.warm_start ? top->parent.size : 0);
     if (problem->search.warm_start &&
         at->search.snapshot_owner[top->height % problem->search.n_snapshots] != top->height) {
+        charge(self, at, STEP_RESET, top->parent.size);
         for (int k = 0; k < top->parent.size; k++) {
             charge(self, at, STEP_REFACTOR, k);
             charge(self, at, STEP_PROJECT, top->parent.signed_rows[k] / 2);
