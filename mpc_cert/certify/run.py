@@ -32,7 +32,7 @@ from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.parts import has_guide
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.interface import solver_for
-from mpc_cert.solver.measures import standard_measures
+from mpc_cert.solver.measures import STANDARD_MEASURES, standard_measures
 from mpc_cert.solver.options import SEARCHES, SolverOptions
 from mpc_cert.solver.renewal import current_data
 from mpc_cert.solver.setup.curvature_check import require_harmless_curvature
@@ -54,23 +54,30 @@ def prove(
     progress: Callable[[Progress], None] | None = None,
     extra_measures: Mapping[str, StepCosts] | None = None,
     least_guard_factor: float = 1.0,
+    gap_measure: str = "iterations",
+    thorough: bool = False,
 ) -> Certificate:
     """Bound the solver's work over the whole parameter set.
 
-    The iteration bound is refined until it is at most 1 + `gap` times its witness; an infinite gap is the paper's
-    Algorithm 2 as it stands. At `time_limit` the certificate comes back with `proved` false. The file `checkpoint`
-    holds an unfinished run for the next call to resume, and is removed once the proof is complete.
+    The bound on `gap_measure` is refined until it is at most 1 + `gap` times its witness; an infinite gap is the
+    paper's Algorithm 2 as it stands. At `time_limit` the certificate comes back with `proved` false. The file
+    `checkpoint` holds an unfinished run for the next call to resume, and is removed once the proof is complete.
+    A `thorough` proof spends more on guard-band regions that miss the gap.
     The proof is always for today's solver: the data of an outdated certificate is prepared again.
     To prove more about a certificate under the guard that it states, pass its factor as `least_guard_factor`.
     """
     check_options(data.options, method, gap, time_limit, workers, least_guard_factor)
+    extra = extra_measures or {}
+    if gap_measure not in (names := list(dict.fromkeys([*STANDARD_MEASURES, *extra]))):
+        raise InputError(f"gap_measure must be one of {', '.join(names)}, not {gap_measure!r}")
+    lead = names.index(gap_measure)
     data, path = current_data(data), None if checkpoint is None else Path(checkpoint)
     load_kernels(data)
     if solver_for(data.options).by_steps:
         journal_for = partial(Journal, checkpoint=path, progress=progress, time_limit=time_limit)
         with executor_for(workers, scheduler) as executor:
-            return _prove_by_steps(data, partial(journal_for, executor), gap, extra_measures or {}, least_guard_factor)
-    measures = {**standard_measures(data), **(extra_measures or {})}
+            return _prove_by_steps(data, partial(journal_for, executor), gap, extra, least_guard_factor, lead)
+    measures = {**standard_measures(data), **extra}
     slices, solver = slices_of(data), HostSolver(data, measures)
 
     started = time.perf_counter()
@@ -80,12 +87,19 @@ def prove(
     if not len(sampled):
         raise ProofError("no bound was proved: the solver did not finish at any sample of the parameter set")
     guard_factor, rounding = guard_factor_for(data, sampled, costs[:, ITERATIONS], least_guard_factor)
-    run = {"solver": fingerprint_of(data), "method": method, "gap": gap, "measures": list(measures)}
-    run |= {"kernel": kernel_version(), "layout": CHECKPOINT_LAYOUT, "guard_factor": guard_factor}
+    run = {"solver": fingerprint_of(data), "method": method, "gap": gap, "lead": lead, "measures": list(measures)}
+    run |= {"kernel": kernel_version(), "layout": CHECKPOINT_LAYOUT, "guard_factor": guard_factor, "thorough": thorough}
     inputs = RunInputs(
-        digest_of(run, {"step_costs": cost_table(data, measures)[1]}), data, slices, measures, samples, guard_factor
+        digest_of(run, {"step_costs": cost_table(data, measures)[1]}),
+        data,
+        slices,
+        measures,
+        samples,
+        guard_factor,
+        lead,
+        thorough,
     )
-    state = RunState.start(inputs, first_witnesses(solver, data, costs, sampled), method=method, gap=gap)
+    state = RunState.start(inputs, first_witnesses(solver, data, costs, sampled, lead), method=method, gap=gap)
     driver = Driver(inputs, state, path, progress, started)
     with executor_for(workers, scheduler) as executor:
         driver.run(executor, math.inf if time_limit is None else time_limit)
@@ -93,7 +107,9 @@ def prove(
     state = driver.state
     tree, _ = state.tree().compacted()
     worst_seen = (
-        last_witnesses(solver, data, slices, tree, state.worst_seen, gap) if state.is_finished else state.worst_seen
+        last_witnesses(solver, data, slices, tree, state.worst_seen, gap, lead)
+        if state.is_finished
+        else state.worst_seen
     )
     witnesses = zip(measures, worst_seen.counts.tolist(), worst_seen.thetas.tolist(), strict=True)
     certificate = Certificate(
@@ -162,11 +178,12 @@ def _prove_by_steps(
     gap: float,
     extra: Mapping[str, StepCosts],
     least_guard_factor: float,
+    lead: int,
 ) -> Certificate:
     run = {"solver": fingerprint_of(data), "gap": gap, "kernel": kernel_version(), "guard": least_guard_factor}
     tables = {f"{name}.{step.name}": np.asarray(cost) for name in extra for step, cost in extra[name].items()}
-    journal = journal_for(digest_of(run | {"layout": CHECKPOINT_LAYOUT}, tables))
-    certificate, costs, sampled = prove_guided(data, journal, gap, extra, least_guard_factor)
+    journal = journal_for(digest_of(run | {"layout": CHECKPOINT_LAYOUT, "lead": lead}, tables))
+    certificate, costs, sampled = prove_guided(data, journal, gap, extra, least_guard_factor, lead)
     if certificate.proved:
         solver = HostSolver(certificate.data, {**standard_measures(certificate.data), **extra})
         _hold_against_samples(certificate, solver, costs, sampled)

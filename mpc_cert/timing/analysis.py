@@ -25,7 +25,8 @@ from mpc_cert.timing.steps import BinaryCosts, costs_in_binary
 from mpc_cert.timing.toolchain import find_toolchain
 from mpc_cert.timing.trials import Trials
 
-_TIGHT_GAP, _TIGHT_SECONDS = 0.05, 30.0
+_TIGHT_GAP, _TIGHT_SECONDS = 0.02, 30.0
+_FAIR_GAP, _FAIR_SECONDS = 0.15, 120.0
 
 
 def time_code(
@@ -111,11 +112,16 @@ def _proof(
         extra_measures={measure: each.inside for measure, each in step_costs.items()},
         least_guard_factor=certificate.guard_factor,
     )
-    # Slack in the iterations would add to the slack in the costs, so spend a little more on a quick proof.
-    if certificate.gap > _TIGHT_GAP and certificate.seconds < _TIGHT_SECONDS / 2:
-        with suppress(ProofError):
-            if (tight := again(gap=_TIGHT_GAP, time_limit=_TIGHT_SECONDS)).proved:
-                return tight
+    # Slack in the sums would add to the slack in the costs, so spend a little more on a quick proof.
+    fair_seconds = min(_TIGHT_SECONDS / 2 + 4 * certificate.seconds, _FAIR_SECONDS)
+    for gap, seconds in ((_TIGHT_GAP, _TIGHT_SECONDS), (_FAIR_GAP, fair_seconds)):
+        if certificate.seconds < seconds / 2:
+            with suppress(ProofError):
+                tight = again(
+                    gap=min(gap, certificate.gap), gap_measure="instructions", thorough=True, time_limit=seconds
+                )
+                if tight.proved:
+                    return tight
     return again(gap=certificate.gap)
 
 

@@ -38,6 +38,7 @@ for problem, options, settings in [
     (paper_problem(2), {"solver": "paper", "guard": 0}, {"gap": 0.02}),
     (paper_problem(0, binaries=8), {"suboptimality": 0.3}, {"method": "bound", "gap": 0.5}),
     (benchmark("pendulum_wall"), {"precision": "float"}, {"gap": 0}),
+    (benchmark("pendulum_wall"), {"precision": "float"}, {"gap": 0.001, "gap_measure": "flops", "thorough": True}),
     (benchmark("pwa_rotation"), {"precision": "float"}, {"method": "bound"}),
     (priced(1e3, idle_parameters=1), {}, {}),
     (nearly_parallel_rows(), {"guard": 1e-5}, {"method": "bound", "gap": 3}),

@@ -23,7 +23,7 @@ def test_evolving_follows_a_thin_slanted_ridge_to_its_top():
 
 
 def test_search_finds_a_higher_witness_and_the_same_on_any_number_of_workers(monkeypatch):
-    monkeypatch.setattr(run, "last_witnesses", lambda solver, data, slices, tree, worst_seen, gap: worst_seen)
+    monkeypatch.setattr(run, "last_witnesses", lambda solver, data, slices, tree, worst_seen, *_: worst_seen)
     data = prepare(benchmark("pendulum_wall", "medium"))
     unaided = prove(data, method="bound", gap=1).witnesses["iterations"]
     monkeypatch.setattr(state.RunState, "search_share", 10.0)

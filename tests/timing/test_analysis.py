@@ -47,7 +47,7 @@ def test_bound_is_close_to_a_witness_that_the_object_file_reproduces(tmp_path, t
     code = generated(benchmark("pendulum_wall", "small"), tmp_path)
     timing = time_code(tmp_path, points=500, workers=1)
     worst = timing.instructions
-    assert worst.witness <= worst.bound <= 1.3 * worst.witness
+    assert worst.witness <= worst.bound <= 1.1 * worst.witness
     assert worst.bound < worst.any_input
     assert worst.witness < timing.cycles.witness <= timing.cycles.bound
     assert Runner(build_binary(code, toolchain)).solve(np.array([worst.theta])).instructions == [worst.witness]
@@ -81,7 +81,7 @@ def test_no_run_in_or_outside_the_set_costs_more_than_its_steps(tmp_path, needs_
     )
     assert steps.any()
     assert (taken <= charged).all()
-    assert charged.max() <= min(1.3 * taken.max(), most_for_any_input(step_costs, data, cap))
+    assert charged.max() <= min(1.15 * taken.max(), most_for_any_input(step_costs, data, cap))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_guided_code_has_a_close_bound(tmp_path, name, precision, target, compil
     generate(guided(name, precision), tmp_path)
     timing = time_code(tmp_path, target=target, compiler=compiler, points=200, workers=1)
     worst = timing.instructions
-    assert worst.witness <= worst.bound <= min(1.5 * worst.witness, worst.any_input)
+    assert worst.witness <= worst.bound <= min(1.25 * worst.witness, worst.any_input)
     assert timing.memory.stack_proved  # which rules out recursion
 
 

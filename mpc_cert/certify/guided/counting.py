@@ -44,7 +44,7 @@ class Cell:
 
     @property
     def peaks(self) -> Floats:
-        """For each sequence, where it takes the most iterations."""
+        """For each sequence, where it takes the most of the measure that the gap applies to."""
         return np.reshape([each.peak for each in self.followed.values()], (-1, self.planes.shape[1] - 1))
 
     @property
@@ -104,6 +104,7 @@ def count(
     *,
     reaching: float | None = None,
     sets_caps: bool = False,
+    lead: int = ITERATIONS,
 ) -> tuple[Ints, float]:
     """Fill in the cells' bounds. Returns the caps that they assume (`data`'s, unless it sets them) and the work."""
 
@@ -125,7 +126,7 @@ def count(
         for first in range(0, len(listing), _CELLS_IN_A_JOB):
             served += [(sequence, cell) for cell in listing[first : first + _CELLS_IN_A_JOB]]
             planes = [cell.planes for cell in listing[first : first + _CELLS_IN_A_JOB]]
-            jobs.append(Following(program.data, slices, which, costs, guard_factor, planes, resort))
+            jobs.append(Following(program.data, slices, which, costs, guard_factor, planes, resort, lead))
     results = journal.results(jobs, reaching=reaching)
     followed = [each for result in results for each in Followed.read(result, slices.dimension)]
     if sets_caps:

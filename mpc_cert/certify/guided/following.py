@@ -35,7 +35,7 @@ class Resort(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Followed:
-    """The most of each measure on one cell, and a `peak` with the most iterations.
+    """The most of each measure on one cell, and a `peak` with the most of the job's `lead` measure.
 
     Unless it `is_whole`, rounding opened too many paths, and these are the figures under a narrower guard, if any.
     """
@@ -66,6 +66,7 @@ class Following:
     guard_factor: float
     cells: list[Floats]
     resort: Resort
+    lead: int = ITERATIONS
 
     def __call__(self, stop: StopFlag) -> Floats:
         engines = cache(self._engine)
@@ -97,8 +98,8 @@ class Following:
         is_feasible, work = False, lost * _PATIENCE
         for merges in itertools.cycle(_TURNS):
             found = engine.run(tasks[merges], budget=_TURNS[merges], may_add=merges, stop=stop)
-            if found.costs[:, ITERATIONS].max(initial=0) > costs[merges][ITERATIONS]:
-                peaks[merges] = found.points[found.costs[:, ITERATIONS].argmax()]
+            if found.costs[:, self.lead].max(initial=0) > costs[merges][self.lead]:
+                peaks[merges] = found.points[found.costs[:, self.lead].argmax()]
             costs[merges] = np.maximum(costs[merges], found.costs.max(axis=0, initial=0))
             is_feasible, work = is_feasible or bool((found.flags & Flag.FEASIBLE).any()), work + found.work
             if len(found.path_start) == 1:

@@ -31,7 +31,12 @@ _LITTLE_WORK = 1e9  # of the kernel's: halving may take this much, or twice what
 
 
 def prove_guided(
-    data: SolverData, journal: Journal, gap: float, extra_measures: Mapping[str, StepCosts], least_guard_factor: float
+    data: SolverData,
+    journal: Journal,
+    gap: float,
+    extra_measures: Mapping[str, StepCosts],
+    least_guard_factor: float,
+    lead: int = ITERATIONS,
 ) -> tuple[Certificate, Ints, Floats]:
     """The certificate, which is unfinished if the journal's time runs out, and runs that it must hold for."""
     slices, names = slices_of(data), [*STANDARD_MEASURES, *extra_measures]
@@ -53,24 +58,28 @@ def prove_guided(
         if data.tolerances.guard:
             share = measure_rounding(data, programs, slices, sampled, costs[:, ITERATIONS])
             guard_factor, rounding = widened_guard(data, share, least_guard_factor)
-        counting = partial(count, programs=programs, slices=slices, measures=measures, guard_factor=guard_factor)
+        counting = partial(
+            count, programs=programs, slices=slices, measures=measures, guard_factor=guard_factor, lead=lead
+        )
         journal.stage, journal.witness = "counting the work", int(costs[:, ITERATIONS].max())
         caps, work = counting(cells, data, journal=journal, reaching=_FIRST_COUNT_SHARE, sets_caps=is_new)
         budget = max(2 * work, _LITTLE_WORK)
         if is_new and caps.any():
             solver = HostSolver(data := with_caps(data, caps), measures)
             costs, sampled = finished_runs(solver, data, samples)
-        worst_seen = first_witnesses(solver, data, costs, sampled)
-        worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
-        worst_seen = last_witnesses(solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap)
+        worst_seen = first_witnesses(solver, data, costs, sampled, lead)
+        worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices, lead)))
+        worst_seen = last_witnesses(
+            solver, data, slices, tree_of(roots, slices.dimension, len(names)), worst_seen, gap, lead
+        )
         for _ in range(_HALVINGS * slices.dimension):
-            if budget <= 0 or not (cells := _halved(roots, worst_seen, gap)):
+            if budget <= 0 or not (cells := _halved(roots, worst_seen, gap, lead)):
                 break
             journal.stage, journal.witness = "narrowing the gap", int(worst_seen.counts[ITERATIONS])
             budget -= counting(cells, data, journal=journal)[1]
-            worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices)))
+            worst_seen = worst_seen.including(*finished_runs(solver, data, _peaks(cells, slices, lead)))
         tree, _ = tree_of(roots, slices.dimension, len(names)).compacted()
-        worst_seen = last_witnesses(solver, data, slices, tree, worst_seen, gap)
+        worst_seen = last_witnesses(solver, data, slices, tree, worst_seen, gap, lead)
         journal.share = 1.0
         journal.close()
     except OutOfTimeError:
@@ -91,19 +100,21 @@ def prove_guided(
     return certificate, costs, sampled
 
 
-def _peaks(cells: list[Cell], slices: Slices) -> Floats:
+def _peaks(cells: list[Cell], slices: Slices, lead: int) -> Floats:
     """Where the sequences of the costliest cells take longest."""
-    ordered = sorted(cells, key=lambda cell: -cell.costs[ITERATIONS])
+    ordered = sorted(cells, key=lambda cell: -cell.costs[lead])
     return np.vstack([slices.thetas(cell.slice, cell.peaks) for cell in ordered[:_PEAKS]])[:_PEAKS]
 
 
-def _halved(roots: list[Cell], worst_seen: WorstSeen, gap: float) -> list[Cell]:
+def _halved(roots: list[Cell], worst_seen: WorstSeen, gap: float, lead: int) -> list[Cell]:
     """The halves of the worst cells that miss the gap. None is refined below a cell that cannot be.
 
-    Flops count too, since a cap costs far more of those than its iterations suggest.
+    Beside iterations, flops count too, since a cap costs far more of those than its iterations suggest.
     """
     cells, halves = [leaf for root in roots for leaf in root.leaves()], list[Cell]()
-    ratios = np.array([cell.costs / worst_seen.counts.clip(min=1) for cell in cells])[:, [ITERATIONS, FLOPS]]
+    ratios = np.array([cell.costs / worst_seen.counts.clip(min=1) for cell in cells])[
+        :, [lead, FLOPS if lead == ITERATIONS else lead]
+    ]
     if ratios[:, 0].max() <= 1 + gap:
         return []
     excess = ratios.max(axis=1)

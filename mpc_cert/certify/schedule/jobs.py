@@ -25,7 +25,7 @@ _FLOPS_PER_WORK = 35  # what the host solver does in the time of one unit of the
 
 @dataclass(frozen=True, eq=False)
 class RunInputs:
-    """What all jobs of a run share. `key` tells runs apart."""
+    """What all jobs of a run share. `key` tells runs apart, and the gap applies to the measure in column `lead`."""
 
     key: str
     data: SolverData
@@ -33,6 +33,8 @@ class RunInputs:
     measures: Mapping[str, StepCosts]
     samples: Floats
     guard_factor: float
+    lead: int = ITERATIONS
+    thorough: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,7 @@ def run_job(inputs: RunInputs, task: Task, settings: JobSettings, stop: StopFlag
         witness=int(settings.worst_seen.counts[ITERATIONS]),
         budget=settings.budget,
         may_add=settings.may_add,
+        thorough=inputs.thorough,
         stop=stop,
     )
     roots = len(task.path_start) - 1
@@ -118,8 +121,7 @@ def _find_witnesses(inputs: RunInputs, task: Task, output: Output, settings: Job
     flops = settings.search_share * _FLOPS_PER_WORK * output.work
     if flops == 0:
         return worst_seen
-    worst = np.argsort(-output.costs[:, ITERATIONS], kind="stable")[:_CANDIDATES]
+    worst = np.argsort(-output.costs[:, inputs.lead], kind="stable")[:_CANDIDATES]
     suspects, rng = inputs.slices.thetas(task.slice, output.points[worst]), np.random.default_rng(output.work)
-    return improved(
-        _tools.solver, inputs.data, worst_seen, (suspects, rng.permutation(inputs.samples)), flops=flops, rng=rng
-    )
+    starts = (suspects, rng.permutation(inputs.samples))
+    return improved(_tools.solver, inputs.data, worst_seen, starts, flops=flops, rng=rng, lead=inputs.lead)

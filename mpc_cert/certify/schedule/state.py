@@ -49,6 +49,7 @@ class RunState:
     work: int = 0
     guard_band_work: int = 0
     grain: int = 1
+    lead: int = ITERATIONS
 
     @staticmethod
     def start(inputs: RunInputs, worst_seen: WorstSeen, *, method: str, gap: float) -> "RunState":
@@ -56,7 +57,8 @@ class RunState:
         roots = Tree.all_open(count, inputs.slices.dimension, len(worst_seen.counts))
         tasks = (Task.whole(k, inputs.slices.facets[k], exact_dominance=gap == 0) for k in range(count))
         jobs = tuple(Job(task, np.array([task.slice])) for task in tasks)
-        return RunState(method, gap, (roots,), (), count, 0, jobs, (), worst_seen, np.zeros_like(worst_seen.counts))
+        highest = np.zeros_like(worst_seen.counts)
+        return RunState(method, gap, (roots,), (), count, 0, jobs, (), worst_seen, highest, lead=inputs.lead)
 
     @property
     def window(self) -> int:
@@ -90,7 +92,7 @@ class RunState:
         if count <= 0:
             return self
         targets = self.worst_seen.counts.copy() if self.gap == 0 else np.full(len(self.worst_seen.counts), NO_TARGET)
-        targets[ITERATIONS] = int(min((1 + self.gap) * max(int(self.worst_seen.counts[ITERATIONS]), 1), NO_TARGET // 2))
+        targets[self.lead] = int(min((1 + self.gap) * max(int(self.worst_seen.counts[self.lead]), 1), NO_TARGET // 2))
         # A guard-band region's bound may have no witness, so the longer such regions take, the less they are refined.
         ease = 1 + _GUARD_BAND_EASE * np.log2(max(self.guard_band_work / _GUARD_BAND_WORK, 1))
         settings = JobSettings(

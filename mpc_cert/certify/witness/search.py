@@ -1,4 +1,7 @@
-"""Witnesses: runs of the real solver, which show how much of a bound is attained."""
+"""Witnesses: runs of the real solver, which show how much of a bound is attained.
+
+Each search is led by one measure, the one in column `lead`, and keeps what it finds on the way in the others.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -51,11 +54,13 @@ def finished_runs(solver: HostSolver, data: SolverData, thetas: Floats) -> tuple
     return runs.costs[finished], thetas[finished]
 
 
-def first_witnesses(solver: HostSolver, data: SolverData, costs: Ints, samples: Floats) -> WorstSeen:
+def first_witnesses(
+    solver: HostSolver, data: SolverData, costs: Ints, samples: Floats, lead: int = ITERATIONS
+) -> WorstSeen:
     """A high first witness lets most regions pass without being refined."""
     evaluations = int(min(max(SEARCH_FLOPS / costs[:, FLOPS].max(), 100), costs[:, ITERATIONS].max() ** 2 / 8 + 100))
     worst_seen = WorstSeen(costs.max(axis=0), samples[costs.argmax(axis=0)])
-    return worst_seen.including(*_climbed(solver, data, samples, costs[:, ITERATIONS], evaluations))
+    return worst_seen.including(*_climbed(solver, data, samples, costs, evaluations, lead))
 
 
 def improved(
@@ -66,27 +71,34 @@ def improved(
     *,
     flops: float,
     rng: np.random.Generator,
+    lead: int = ITERATIONS,
 ) -> WorstSeen:
-    """Spend about `flops` on finding more iterations, from the witnesses so far and the first of each of `starts`."""
+    """Spend about `flops` on finding a higher count, from the witnesses so far and the first of each of `starts`."""
     parameters, evaluations = data.problem.parameters, int(flops / max(int(worst_seen.counts[FLOPS]), _LEAST_FLOPS))
     fresh = evaluations // 8
     if fresh == 0:
         return worst_seen
     costs, thetas = finished_runs(solver, data, np.vstack([worst_seen.thetas, *(each[:fresh] for each in starts)]))
     fittest = evolve(
-        partial(_iterations_at, solver), parameters, thetas, costs[:, ITERATIONS], evaluations=6 * fresh, rng=rng
+        partial(_counts_at, solver, lead), parameters, thetas, costs[:, lead], evaluations=6 * fresh, rng=rng
     )
     return worst_seen.including(*finished_runs(solver, data, fittest[:3]))
 
 
 def last_witnesses(
-    solver: HostSolver, data: SolverData, slices: Slices, tree: Tree, worst_seen: WorstSeen, gap: float
+    solver: HostSolver,
+    data: SolverData,
+    slices: Slices,
+    tree: Tree,
+    worst_seen: WorstSeen,
+    gap: float,
+    lead: int = ITERATIONS,
 ) -> WorstSeen:
     """Where a gap remains, one point of a region was not enough: try many in each of the worst, and climb.
 
     A gap that is within the one asked for gets a tenth of the effort.
     """
-    witness, bounds = max(int(worst_seen.counts[ITERATIONS]), 1), tree.costs[:, ITERATIONS]
+    witness, bounds = max(int(worst_seen.counts[lead]), 1), tree.costs[:, lead]
     if gap == np.inf or not (bounds > witness).any():
         return worst_seen
     floor, effort = ((1 + gap) * witness, 1.0) if bounds.max() > (1 + gap) * witness else (witness, 0.1)
@@ -102,24 +114,24 @@ def last_witnesses(
     costs, inside = finished_runs(solver, data, np.vstack(thetas))
     if not len(inside):
         return worst_seen
-    return worst_seen.including(costs, inside).including(
-        *_climbed(solver, data, inside, costs[:, ITERATIONS], evaluations)
-    )
+    return worst_seen.including(costs, inside).including(*_climbed(solver, data, inside, costs, evaluations, lead))
 
 
 def _climbed(
-    solver: HostSolver, data: SolverData, starts: Floats, counts: Ints, evaluations: int
+    solver: HostSolver, data: SolverData, starts: Floats, costs: Ints, evaluations: int, lead: int
 ) -> tuple[Ints, Floats]:
     parameters, rng = data.problem.parameters, np.random.default_rng(0)
-    summits, _ = climb(partial(_iterations_at, solver), parameters, starts, counts, evaluations=evaluations, rng=rng)
+    summits, _ = climb(
+        partial(_counts_at, solver, lead), parameters, starts, costs[:, lead], evaluations=evaluations, rng=rng
+    )
     return finished_runs(solver, data, summits)
 
 
-def _iterations_at(solver: HostSolver, thetas: Floats) -> Ints:
+def _counts_at(solver: HostSolver, lead: int, thetas: Floats) -> Ints:
     runs = solver.solve(thetas)
     if (endless := runs.status == Status.BOUND_REACHED).any():
         raise ProofError(
             f"no bound was proved: at theta = {thetas[endless][0].tolist()} the solver has not finished after "
             f"{runs.iterations[endless][0]} iterations"
         )
-    return runs.iterations
+    return runs.costs[:, lead]

@@ -13,7 +13,8 @@ enum {
     LAST_RESORT_BUDGET = 300000000,
     HALVINGS_PER_AXIS = 6,
     HALVINGS_IN_GUARD_BAND = 6,
-    SPLITS_BETWEEN_ATTEMPTS = 2
+    SPLITS_BETWEEN_ATTEMPTS = 2,
+    WORTH_HALVING = 50 /* a bound has to fall by one part in so many */
 };
 
 enum { HALF = 1 << 15 }; /* labels the outcomes of a halving, apart from those of the solver's splits */
@@ -126,6 +127,54 @@ static bool add_or_halve(engine *self, path *at)
     return true;
 }
 
+/* Go over a finished region again, from its first doubtful cut on, with exact dominance. This counts as a split,
+ * so that a task can resume below it whatever the target is by then. */
+static void refine(engine *self, const path *at)
+{
+    path again = *at->first_doubt;
+    again.exact_dominance = true;
+    again.region = at->region;
+    again.boundaries = at->boundaries;
+    again.cell_halvings = at->cell_halvings;
+    again.parent_node = at->parent_node;
+    again.first_path = at->first_path;
+    again.end_path = at->end_path;
+    emit(self, &again);
+    record_split(self, at, 1, 0);
+}
+
+/* Whether a region's bound `cost` is well above that at its centre alone. This only guides the walk. */
+static bool is_lower_at_centre(engine *self, const path *at, const int64_t *cost)
+{
+    double centre[DIM];
+    int64_t limits[MAX_MEASURES];
+    centroid(at->region, centre);
+    path probe = *at;
+    probe.region = single_point(&self->memory, centre);
+    probe.load = (load){0};
+    for (int i = 0; i < self->problem.n_measures; i++) {
+        const int64_t target = self->task->guard_band_targets[i], lower = cost[i] - 1 - cost[i] / WORTH_HALVING;
+        limits[i] = target > lower ? target : lower;
+    }
+    const attempt trial = {probe.region, limits, self->work + budget_for(self, at), false};
+    return add_up(self, &probe, &trial);
+}
+
+/* No comparison divides this region, and `whole` has its bound. But a long sliver is cut by dominance only where all of
+ * it is, and has its widest bands all along. A thorough task takes that slack out, until what is left is rounding. */
+static void finish_guard_band_region(engine *self, path *at, path *whole)
+{
+    const bool too_high = self->task->thorough && exceeds(self, whole->cost, self->task->guard_band_targets);
+    if (at->first_doubt != NULL && (is_replaying(at) || too_high)) {
+        refine(self, at);
+    } else if (too_high && may_halve(at) && is_lower_at_centre(self, at, whole->cost)) {
+        at->cell_halvings++;
+        record_split(self, at, emit_halves(self, at), HALF);
+    } else {
+        write_region(self, whole, REGION_GUARD_BAND);
+    }
+}
+
 /* In a guard-band region the same comparisons can go either way again and again, which only an additive bound can
  * follow. That was too high, so divide it by the first comparison that divides it in earnest. */
 static void divide_guard_band_region(engine *self, path *at)
@@ -144,7 +193,7 @@ static void divide_guard_band_region(engine *self, path *at)
         at->halvings++;
         count = emit_halves(self, at);
     } else if (finished) {
-        write_region(self, &whole, REGION_GUARD_BAND);
+        finish_guard_band_region(self, at, &whole);
         return;
     } else {
         fail("rounding could send the solver down too many paths" REMEDY);

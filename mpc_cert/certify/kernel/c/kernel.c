@@ -1,22 +1,6 @@
 /* The certifier's inner loop: a depth-first walk over the solver's paths. */
 #include "cells.h"
 
-/* Go over a finished region again, from its first doubtful cut on, with exact dominance. This counts as a split,
- * so that a task can resume below it whatever the target is by then. */
-static void refine(engine *self, const path *at)
-{
-    path again = *at->first_doubt;
-    again.exact_dominance = true;
-    again.region = at->region;
-    again.boundaries = at->boundaries;
-    again.cell_halvings = at->cell_halvings;
-    again.parent_node = at->parent_node;
-    again.first_path = at->first_path;
-    again.end_path = at->end_path;
-    emit(self, &again);
-    record_split(self, at, 1, 0);
-}
-
 /* Follow a path to its end or to its next split. */
 static void follow(engine *self, path at)
 {
@@ -172,11 +156,7 @@ const char *kernel_bands(engine *self, const kernel_iterate *now, const double *
     }
     arena_clear(&self->memory);
     forget_if_full(&self->algebra);
-    polytope *spot = new_polytope(&self->memory, 1);
-    for (int k = 0; k < DIM; k++) {
-        *coordinate(spot, 0, k) = point[k];
-    }
-    pad_and_measure(spot);
+    const polytope *spot = single_point(&self->memory, point);
     path at = {.region = spot, .set = {now->signed_rows, now->size, 0}, .past.force = now->past_force};
     for (int k = 0; k < now->size; k++) {
         at.set.hash ^= hash_of(now->signed_rows[k]);

@@ -44,6 +44,7 @@ typedef struct {
     const uint16_t *paths;             /* each lists the outcome taken at every split, down to where work resumes */
     int32_t exact_dominance;           /* follow both sides of a quadratic boundary */
     int32_t may_add;                   /* accept a region on a bound that adds up the subtrees still to come */
+    int32_t thorough;                  /* go on dividing a guard-band region for as long as its bound falls */
     int32_t promising_halvings;        /* cells halved less often than this are too large to try that on */
     const int64_t *targets;            /* for each measure, the count that is good enough */
     const int64_t *guard_band_targets; /* the same for guard-band regions */

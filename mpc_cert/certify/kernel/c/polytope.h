@@ -202,6 +202,17 @@ static void pad_and_measure(polytope *shape)
     }
 }
 
+/* It has no edges, and no plane can cut it in two. */
+static const polytope *single_point(arena *memory, const double *point)
+{
+    polytope *spot = new_polytope(memory, 1);
+    for (int k = 0; k < DIM; k++) {
+        *coordinate(spot, 0, k) = point[k];
+    }
+    pad_and_measure(spot);
+    return spot;
+}
+
 static polytope *unit_box(arena *memory)
 {
     polytope *box = new_polytope(memory, 1 << DIM);
