@@ -13,11 +13,11 @@ from benchmarks.small_models import SMALL_MODELS
 from benchmarks.suite import MODELS, benchmark
 from mpc_cert.certify import prepare, prove
 from mpc_cert.codegen import generate
-from mpc_cert.solver.options import SEARCHES, SolverOptions
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.timing import time_code
 
 CASES = [*(f"{model}:small" for model in MODELS), "hybrid_vehicle:medium", "satellite:medium"]
-CASES += [f"{model}:{solver}" for model in SMALL_MODELS for solver in SEARCHES]
+CASES += [f"{model}:{solver}" for model in SMALL_MODELS for solver in ("fast", "paper", "guided")]
 HEADINGS = (
     "Problem",
     "Bound",

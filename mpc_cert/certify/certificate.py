@@ -265,7 +265,7 @@ class Certificate:
     @property
     def _gap_cause(self) -> str:
         if self._is_guided:
-            return "The bound adds up the worst case of each sequence on a cell's list, and one theta need not meet them all"
+            return "The bound adds up the worst case of each sequence on a list, and one theta need not meet them all"
         if self.data.options.relaxes:
             return "The regions in between are too thin to refine further; in them rounding could go either way"
         if len(self.tree.planes):

@@ -21,7 +21,7 @@ def horizon_built_with(model: "Model", horizon: int | None, generated: Generated
     """The horizon, the given one if any, over which the model compiles to the code's problem; or a refusal."""
     for candidate in _likely_horizons(model, problem) if horizon is None else [horizon]:
         with contextlib.suppress(*([InputError] if horizon is None else [])):  # A guess may not suit the model.
-            if _alike(compile_problem(model, horizon=candidate), problem):
+            if _alike(*map(_without_slack_bounds, (compile_problem(model, horizon=candidate), problem))):
                 return candidate
     raise InputError(f"{mismatch(model, generated)}, or give the --horizon that it was built with")
 
@@ -35,6 +35,14 @@ def _likely_horizons(model: "Model", problem: Problem) -> list[int | None]:
     steps = [int(found[1]) for name in problem.variable_names if (found := re.search(r"\[(\d+)\][^\[]*$", name))]
     last = max(steps, default=0)
     return list(dict.fromkeys([model.horizon, last + 1, max(last, 1)]))
+
+
+def _without_slack_bounds(problem: Problem) -> Problem:
+    """Code from an older mpc-cert has the row s >= 0 for every slack, even where the optimum keeps to it anyway."""
+    is_slack = np.array([name.startswith("slack.") for name in problem.variable_names])
+    is_bound = (np.count_nonzero(problem.A, axis=1) == 1) & (problem.A @ is_slack < 0) & (problem.b == 0)
+    kept = ~is_bound | problem.W.any(axis=1)
+    return replace(problem, A=problem.A[kept], b=problem.b[kept], W=problem.W[kept])
 
 
 def _alike(one: Any, other: Any) -> bool:

@@ -17,7 +17,8 @@ def solver_data(problem: Problem, options: SolverOptions, *, tune: bool = False)
     by_steps = interface.solver_for(options).by_steps
     if tune and (by_steps or not options.relaxes):
         raise InputError(
-            f"tune steers branching on binaries, and the {options.solver} solver does none; leave it out, or use --solver fast"
+            f"tune steers branching on binaries, and the {options.solver} solver does none; "
+            "leave it out, or use --solver fast"
         )
     if not by_steps:
         _require_cost_to_lose(problem, options)

@@ -1,7 +1,7 @@
 """The numbers that the solver runs on and that the certifier reasons about."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -118,7 +118,7 @@ class Tolerances:
     def bare(guard: float, allowed_original: Floats) -> "Tolerances":
         """For a solver that treats nothing as zero."""
         nothing: dict[str, Any] = {each.name: 0.0 if each.type is float else np.zeros(0) for each in fields(Tolerances)}
-        return Tolerances(**nothing | {"guard": guard, "refines": False, "allowed_original": allowed_original})
+        return replace(Tolerances(**nothing), guard=guard, refines=False, allowed_original=allowed_original)
 
 
 @dataclass(frozen=True, eq=False)

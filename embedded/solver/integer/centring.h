@@ -31,7 +31,11 @@ static INLINED void start_axis(const mpc_workspace *work, int32_t axis, relaxed 
 {
     const mpc_real *point = &problem.point[axis * problem.n_values];
     const uint32_t domain = domain_of(work, level_of(axis));
-    own->pull = affine(problem.pull, axis, work->centred);
+    const mpc_real *pull = &problem.pull[axis * (problem.stated.n_theta + 1)];
+    own->pull = pull[0];
+    UNROLLED for (int32_t i = 0; i < problem.stated.n_theta; i++) {
+        own->pull += pull[i + 1] * work->centred[i];
+    }
     own->low = REAL_MAX;
     own->high = -REAL_MAX;
     UNROLLED for (int32_t value = 0; value < problem.n_values; value++) {

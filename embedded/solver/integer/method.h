@@ -19,8 +19,8 @@ static INLINED void try_values(mpc_workspace *work, int32_t level, bool is_first
         cost[value] = (has_value(allowed, value) ? so_far : RULED_OUT) + own->toll[value];
     }
     for (int32_t axis = first_axis_of(level); axis < first_axis_of(level + 1); axis++) {
-        const mpc_real *weight = &problem.earlier[axis * problem.n_axes];
-        const mpc_real *image = &problem.image[axis * problem.n_values];
+        const mpc_real *image = &problem.term[axis * (problem.n_values + problem.n_axes)];
+        const mpc_real *weight = &image[problem.n_values];
         mpc_real wanted = work->target[axis];
         /* Unrolled to one length for all levels, this takes less than a loop over the axes that count. */
         UNROLLED for (int32_t other = 0; other < n_others; other++) {

@@ -33,8 +33,9 @@ typedef struct {
     const mpc_real *factor;     /* square, and lower triangular */
     const mpc_real *reciprocal; /* of its diagonal */
     const mpc_real *coupling;   /* factor'factor, whose diagonal is all ones */
-    const mpc_real *earlier;    /* the factor's entries between an axis and those of earlier levels, and zeros */
-    const mpc_real *image;      /* by axis and value: what the axis's own level adds to its entry of factor z */
+    /* By axis, its entry of factor z: what each value of its own level adds, and then a weight for each axis. Only
+     * those of earlier levels have one that is not zero. */
+    const mpc_real *term;
 
     /* A link stands for the rows on just two levels. A level that has fewer is given some that allow anything. */
     const uint16_t *link_from;  /* by level and link: the earlier level */

@@ -47,21 +47,15 @@ class Cell:
 class Refined:
     """`records` is None if the job gave up, and `hardest` has the points of the costliest runs that it found."""
 
-    work: float
     hardest: Floats
     records: Floats | None
 
     @staticmethod
     def read(result: Floats, dimension: int, n_measures: int) -> "Refined":
-        (count, work), hardest, records = np.split(result, [2, 2 + n_measures * dimension])
+        (count,), hardest, records = np.split(result, [1, 1 + n_measures * dimension])
         hardest = hardest.reshape(n_measures, dimension)
         records = records.reshape(-1, _HEAD + 1 + dimension + n_measures)
-        return Refined(float(work), hardest[np.isfinite(hardest[:, 0])], None if count < 0 else records)
-
-    def costs(self, n_measures: int) -> Floats:
-        """The most of any region."""
-        assert self.records is not None
-        return np.asarray(self.records[:, -n_measures:].max(axis=0, initial=0.0))
+        return Refined(hardest[np.isfinite(hardest[:, 0])], None if count < 0 else records)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +77,16 @@ class Refining:
         ffi, library = load_integer_kernel(dimension)
         # These already have their C types, so the kernel writes into them.
         records = np.zeros((2 ** (self.depth + 2), _HEAD + 1 + dimension + n_measures))
-        count, work, hardest = np.zeros(1, dtype=np.int32), np.zeros(1), np.full(n_measures * dimension, np.nan)
+        count, hardest = np.zeros(1, dtype=np.int32), np.full(n_measures * dimension, np.nan)
         planes = np.vstack([cell.facets, cell.planes])
         task = {name: getattr(self, name) for name in ("wanted", "most", "most_work", "gap", "quota", "depth")}
         task |= {"theta": cell.theta, "domain": cell.domain, "room": cell.room, "target": self.target.copy()}
         task |= {"n_planes": len(planes), "planes": planes, "abandoned": stop.flag}
-        task |= {"records": records, "n_records": count, "work": work, "hardest": hardest}
+        task |= {"records": records, "n_records": count, "hardest": hardest}
         structs = new_struct(ffi, "integer_problem", self.problem), new_struct(ffi, "integer_task", task)
         if (failure := library.integer_bound(*(struct for struct, _ in structs))) != ffi.NULL:
             raise ProofError(f"no bound was proved: {ffi.string(failure).decode().partition(';')[0]}; use --gap inf")
-        return np.concatenate([count, work, hardest, records[: max(count[0], 0)].ravel()])
+        return np.concatenate([count, hardest, records[: max(count[0], 0)].ravel()])
 
 
 def kernel_problem(data: SolverData, step_costs: list[dict[Step, Ints]], guard: float) -> dict[str, Any]:

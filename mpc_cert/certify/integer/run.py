@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,10 +32,15 @@ _FIRST_WAVE, _REGIONS = 2, 2**12
 
 
 def prove_integer(
-    data: SolverData, journal: Journal, gap: float, extra_measures: Mapping[str, StepCosts], least_guard_factor: float
+    data: SolverData,
+    journal: Journal,
+    gap: float,
+    extra_measures: Mapping[str, StepCosts],
+    least_guard_factor: float,
+    lead: int = ITERATIONS,
 ) -> tuple[Certificate, Ints, Floats]:
     """The certificate, which is unfinished if the journal's time runs out, and runs that it must hold for."""
-    proof = _Proof(data, journal, gap, {**standard_measures(data), **extra_measures}, least_guard_factor)
+    proof = _Proof(data, journal, gap, {**standard_measures(data), **extra_measures}, least_guard_factor, lead)
     try:
         tree, _ = proof.tree().compacted()
         proof.search(proof.slices.thetas(tree.slice_of_regions(), tree.points))
@@ -60,16 +65,23 @@ def prove_integer(
 
 
 class _Proof:
-    """`costs` are those of the runs at `sampled`, and `seen` has the witnesses so far."""
+    """`costs` are those of the runs at `sampled`, and `seen` has the witnesses so far.
+
+    The gap applies to the measure in column `lead`.
+    """
 
     def __init__(
-        self, data: SolverData, journal: Journal, gap: float, measures: Mapping[str, StepCosts], guard_factor: float
+        self,
+        data: SolverData,
+        journal: Journal,
+        gap: float,
+        measures: Mapping[str, StepCosts],
+        guard_factor: float,
+        lead: int,
     ) -> None:
-        self._data, self._journal, self._gap, self.measures = data, journal, gap, measures
-        self._guard, self._step_costs = (
-            guard_factor * data.tolerances.guard,
-            [by_index(data, m) for m in measures.values()],
-        )
+        self._data, self._journal, self._gap, self._lead, self.measures = data, journal, gap, lead, measures
+        self._guard = guard_factor * data.tolerances.guard
+        self._step_costs = [by_index(data, each) for each in measures.values()]
         self._whole = [whole_tree(data, each) for each in self._step_costs]
         self.slices: Slices = slices_of(data)
         self._solver, self._rng = HostSolver(data, measures, max_iterations=MOST_NODES), np.random.default_rng(0)
@@ -85,46 +97,57 @@ class _Proof:
         """Look for higher witnesses, for longer the more of the tree the last one visits."""
         parameters, (iterations, flops) = self._data.problem.parameters, self.seen.counts[[ITERATIONS, FLOPS]]
         trials = int(min(_SEARCH_FLOPS / flops, 200 * iterations, _MOST_TRIALS))
-        costs, thetas = finished_runs(
-            self._solver, self._data, np.vstack([self.seen.thetas, starts[: max(trials, _SAMPLES)]])
-        )
+        starts = np.vstack([self.seen.thetas, starts[: max(trials, _SAMPLES)]])
+        costs, thetas = finished_runs(self._solver, self._data, starts)
         self.seen = self.seen.including(costs, thetas)
-        for column in (ITERATIONS, len(self.measures) - 1):
-            at = partial(lambda column, points: self._costs_at(points)[:, column], column)
-            summits, counts = climb(at, parameters, thetas, costs[:, column], evaluations=trials // 4, rng=self._rng)
-            fittest = evolve(at, parameters, summits, counts, evaluations=trials // 4, rng=self._rng)
-            self.seen = self.seen.including(*finished_runs(self._solver, self._data, fittest))
+
+        def count_at(points: Floats) -> Ints:
+            return self._costs_at(points)[:, self._lead]
+
+        summits = climb(count_at, parameters, thetas, costs[:, self._lead], evaluations=trials // 2, rng=self._rng)
+        fittest = evolve(count_at, parameters, *summits, evaluations=trials // 2, rng=self._rng)
+        self.seen = self.seen.including(*finished_runs(self._solver, self._data, fittest))
 
     def tree(self) -> Tree:
         if is_too_wide(self._data) or self._gap == math.inf:
             return self._unsplit()
-        cells, problem = self._hardest_first(), kernel_problem(self._data, self._step_costs, self._guard)
-        most = np.array([min(each, 2**62) for each in self._whole], dtype=np.float64) + 1
-        most[ITERATIONS] = min(most[ITERATIONS], MOST_NODES)
-        work = float(np.clip(_WORK_PER_NODE * min(self._whole[ITERATIONS], MOST_NODES), *_WORK))
-        depth = max(int(math.log2(_REGIONS / len(cells))), 2)
+        cells = self._hardest_first()
         done = {cell: self._without_search(cell) for cell in cells if not cell.has_domains}
-        accepted, size, cells = np.zeros(len(most)), _FIRST_WAVE, [cell for cell in cells if cell.has_domains]
-        total = len(done) + len(cells)
-        most_work = _QUOTAS * work / total if self._whole[ITERATIONS] <= MOST_NODES else math.inf
-        while cells:
-            wave, cells, size = cells[:size], cells[size:], 2 * size
-            wanted = np.floor((1 + self._gap) * self.seen.counts)
-            target = np.minimum(np.maximum(wanted, accepted), most - 1)
-            jobs = [
-                Refining(problem, cell, target, wanted, most, most_work, self._gap, work / total, depth)
-                for cell in wave
-            ]
+        job, waiting = self._first_job(cells), [cell for cell in cells if cell.has_domains]
+        accepted, size = np.zeros(len(self.measures)), _FIRST_WAVE
+        while waiting:
+            wave, waiting, size = waiting[:size], waiting[size:], 2 * size
+            wanted = np.where(np.arange(len(accepted)) == self._lead, (1 + self._gap) * self.seen.counts, 0.0)
+            target = np.where(wanted > 0, np.maximum(wanted, accepted), np.inf).clip(max=job.most - 1)
             self._journal.stage, self._journal.witness = "narrowing the gap", int(self.seen.counts[ITERATIONS])
-            results = self._journal.results(jobs, reaching=1 - len(cells) / total)
+            jobs = [replace(job, cell=cell, target=target, wanted=wanted) for cell in wave]
+            results = self._journal.results(jobs, reaching=1 - len(waiting) / len(cells))
             for cell, result in zip(wave, results, strict=True):
-                refined = Refined.read(result, self.slices.dimension, len(most))
+                refined = Refined.read(result, self.slices.dimension, len(accepted))
                 hardest = self.slices.thetas(cell.slice, refined.hardest)
                 self.seen = self.seen.including(*finished_runs(self._solver, self._data, hardest))
                 if refined.records is None:
                     return self._unsplit()
-                done[cell], accepted = refined.records, np.maximum(accepted, refined.costs(len(most)))
+                done[cell] = refined.records
+                accepted = np.maximum(accepted, refined.records[:, -len(accepted) :].max(axis=0, initial=0.0))
         return tree_of(self.slices, [(cell.slice, cell.planes, records) for cell, records in done.items()])
+
+    def _first_job(self, cells: list[Cell]) -> Refining:
+        """With all that the jobs share, and as yet no target."""
+        nodes, most = self._whole[ITERATIONS], np.array([min(each, 2**62) + 1.0 for each in self._whole])
+        most[ITERATIONS] = min(most[ITERATIONS], MOST_NODES)
+        quota = float(np.clip(_WORK_PER_NODE * min(nodes, MOST_NODES), *_WORK)) / len(cells)
+        return Refining(
+            problem=kernel_problem(self._data, self._step_costs, self._guard),
+            cell=cells[0],
+            target=most,
+            wanted=most,
+            most=most,
+            most_work=_QUOTAS * quota if nodes <= MOST_NODES else math.inf,
+            gap=self._gap,
+            quota=quota,
+            depth=max(int(math.log2(_REGIONS / len(cells))), 2),
+        )
 
     def _hardest_first(self) -> list[Cell]:
         """What these have to accept spares the others the work."""
@@ -153,8 +176,8 @@ class _Proof:
         if self._whole[ITERATIONS] > MOST_NODES:
             cause = "it has too many parameters to split" if is_too_wide(self._data) else "no lower bound was found"
             raise InputError(
-                f"the integer solver's whole tree has more than {MOST_NODES:,} nodes, and {cause}; shorten the horizon, "
-                "block moves, or fix some parameters by giving them equal limits"
+                f"the integer solver's whole tree has more than {MOST_NODES:,} nodes, and {cause}; "
+                "shorten the horizon, block moves, or fix some parameters by giving them equal limits"
             )
 
     def _costs_at(self, thetas: Floats) -> Ints:

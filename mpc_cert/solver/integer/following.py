@@ -14,7 +14,7 @@ from mpc_cert.solver.integer.squares import Squares
 from mpc_cert.solver.interface import Node
 from mpc_cert.solver.tables import tables_of
 
-_BY_VALUE = ("point", "price", "image", "link_mask", "share")
+_BY_VALUE = ("point", "price", "link_mask", "share")
 
 
 class Follower:
@@ -26,6 +26,7 @@ class Follower:
         widths = dict.fromkeys(_BY_VALUE, tables.n_values) | dict.fromkeys(("factor", "coupling"), tables.n_axes)
         for name, width in (widths | {"pull": 1 + tables.stated_n_theta}).items():
             setattr(tables, name, fields[name].reshape(-1, width))
+        tables.image = fields["term"].reshape(tables.n_axes, -1)[:, : tables.n_values]
 
     def rooms(self, theta: Floats) -> Floats:
         tables, centred = self.tables, self._centred(theta)

@@ -14,6 +14,7 @@ from mpc_cert.solver.precision import last_places_of
 NONE = -1
 MOST_VALUES = constants_of(native.SOLVER / "integer" / "workspace.h")["MPC_MAX_VALUES"]
 _NAMED = 3
+_CLEARLY = 1e-9
 # What the model's own variables of each kind come from.
 _WRITTEN_AS = {
     "slack": "a soft limit",
@@ -80,11 +81,10 @@ def all_rows(problem: Problem) -> tuple[Floats, Floats, Floats]:
 def _groups(problem: Problem) -> list[list[int]]:
     """Binaries of which a row lets at most one be 1. Where such rows overlap, names go first, and then sizes."""
     rows, limits, slopes = all_rows(problem)
-    found = []
+    found: list[list[int]] = []
     for row, limit in zip(rows[~slopes.any(axis=1)], limits[~slopes.any(axis=1)], strict=True):
-        members = np.flatnonzero(row)
-        if len(members) > 1 and row.min() >= 0 and np.sort(row[members])[:2].sum() > limit * (1 + 1e-9):
-            found.append(members.tolist())
+        if np.count_nonzero(row) > 1 and row.min() >= 0 and np.sort(row[row > 0])[:2].sum() > limit * (1 + _CLEARLY):
+            found.append(np.flatnonzero(row).tolist())
     stems = [name.rpartition("=")[0] or name for name in problem.variable_names]
     found.sort(key=lambda members: (len({stems[index] for index in members}) > 1, -len(members)))
     groups, left = [], set(problem.binary)

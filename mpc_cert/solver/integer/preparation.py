@@ -26,7 +26,8 @@ def prepare(problem: Problem, options: SolverOptions) -> SolverData:
     for name in ("order", "first", "penalty"):
         if getattr(options, name) is not None:
             raise InputError(
-                f"{name} steers branching on binaries, and the integer solver does none; leave it out, or use --solver fast"
+                f"{name} steers branching on binaries, and the integer solver does none; "
+                "leave it out, or use --solver fast"
             )
     data = assemble(problem, options)
     if options.precision == "float":

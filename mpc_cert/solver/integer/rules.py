@@ -90,7 +90,7 @@ def rules_of(problem: Problem, options: SolverOptions, levels: Levels) -> Rules:
 
 
 def _n_narrowed(levels: Levels, rows: list[_Row], links: Sequence[Mapping[int, Ints]]) -> int:
-    """The levels up to the last that may lose a value before the search. The C narrows no others, so any count is safe."""
+    """The levels up to the last that may lose a value before the search. Leaving out any other is safe."""
     stays = np.arange(levels.binary.shape[1]) < levels.count[:, None]
     for row in rows:
         for _, _, own, rest in (test for test in _tests_of(row) if test[0] < 0):

@@ -20,7 +20,7 @@ _MOST_ROWS = 2**15
 
 
 def own_tables(data: SolverData) -> dict[str, Any]:
-    levels, rules, squares = (part_of(data.own, kind) for kind in (Levels, Rules, Squares))
+    levels, rules, squares = part_of(data.own, Levels), part_of(data.own, Rules), part_of(data.own, Squares)
     if max(len(rules.share), len(rules.test_row), 2 * len(rules.limit)) >= 2 * _MOST_ROWS:
         raise InputError(
             f"the integer solver takes rows with up to {2 * _MOST_ROWS - 1:,} terms in all, and this problem has more; "
@@ -42,7 +42,8 @@ def own_tables(data: SolverData) -> dict[str, Any]:
         "axis_level": squares.level_of_axis.astype(np.uint16),
         "count": levels.count.astype(np.uint8),
         "first_axis": squares.first_axis.astype(np.uint16),
-        **{name: getattr(squares, name) for name in ("point", "price", "pull", "factor", "earlier", "image")},
+        **{name: getattr(squares, name) for name in ("point", "price", "pull", "factor")},
+        "term": np.hstack([squares.image, squares.earlier]),
         "reciprocal": 1 / np.diag(squares.factor),
         "coupling": hessian,
         **{name: getattr(rules, name).astype(np.uint16) for name in _INDICES},

@@ -198,7 +198,9 @@ static const centring *centring_over(prover *self, const polytope *cell)
     const arena_mark mark = self->scratch.at;
     const size_t bytes = sizeof(double) * (size_t)((4 * n + 1) * width + 3 * n);
     double *room = memset(take(&self->scratch, bytes), 0, bytes), *sizes = &room[(4 * n + 1) * width];
-    forms all = {width, TERMS, room, &room[n * width], &room[2 * n * width], &room[3 * n * width], &room[4 * n * width], sizes, &sizes[n]};
+    forms all = {
+        width, TERMS,    room, &room[n * width], &room[2 * n * width], &room[3 * n * width], &room[4 * n * width],
+        sizes, &sizes[n]};
     double *target_size = &sizes[2 * n];
     const double *reach = reaches_of_theta(self, cell);
 

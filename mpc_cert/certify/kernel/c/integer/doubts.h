@@ -25,7 +25,8 @@ static doubt doubt_of_row(const rooms *self, const fact *unsure)
 }
 
 /* `point` has the points of the earlier levels, and `each` the sums of this one's values. */
-static doubt doubt_of_order(const landscape *self, int level, const double *point, const sum *each, int first, int second)
+static doubt doubt_of_order(const landscape *self, int level, const double *point, const sum *each, int first,
+                            int second)
 {
     const integer_problem *problem = self->prover->problem;
     const affine later = raw_toll(self, level, second), sooner = raw_toll(self, level, first);
@@ -39,7 +40,8 @@ static doubt doubt_of_order(const landscape *self, int level, const double *poin
     return (doubt){DOUBT_FACT, order, lead, each[first].error + each[second].error};
 }
 
-static affine tangent_of_excess(const landscape *self, const uint8_t *path, int level, const plan *rival, const double *at)
+static affine tangent_of_excess(const landscape *self, const uint8_t *path, int level, const plan *rival,
+                                const double *at)
 {
     const affine node = tangent_of(self, path, level + 1, at);
     const affine whole = tangent_of(self, rival->path, self->prover->problem->n_levels, at);
@@ -69,7 +71,8 @@ static doubt doubt_of_cut(const landscape *self, const uint8_t *path, int level,
     if (1.1 * (most + error) < value_at(&tangent, self->centre)) {
         return (doubt){.kind = DOUBT_CUT, .plane = scaled(1, &tangent, -1.05 * (most + error))};
     }
-    const affine there = tangent_of_excess(self, path, level, rival, furthest), across = combine(1, &there, -1, &tangent);
+    const affine there = tangent_of_excess(self, path, level, rival, furthest),
+                 across = combine(1, &there, -1, &tangent);
     return (doubt){.kind = DOUBT_CUT, .plane = scaled(1, &across, -value_at(&across, self->centre))};
 }
 

@@ -40,7 +40,7 @@ static void update_target(refiner *self)
     const integer_task *task = self->prover.task;
     const double quotas = floor(self->prover.work / task->quota), rise = smaller(PATIENCE * quotas * quotas, 1);
     for (int i = 0; i < self->prover.problem->n_measures; i++) {
-        task->target[i] = larger(task->target[i], self->base[i] * (1 + rise));
+        task->target[i] = larger(task->target[i], smaller(self->base[i] * (1 + rise), task->most[i] - 1));
     }
     self->gave_up |= task->target[0] >= task->most[0] || self->prover.work > task->most_work;
 }
@@ -49,11 +49,7 @@ static void update_target(refiner *self)
 static void make_room(refiner *self, const walk *stuck)
 {
     const integer_task *task = self->prover.task;
-    polytope *point = new_polytope(&self->prover.memory, 1);
-    for (int k = 0; k < DIM; k++) {
-        *coordinate(point, 0, k) = stuck->land.centre[k];
-    }
-    pad_and_measure(point);
+    const polytope *point = single_point(&self->prover.memory, stuck->land.centre);
     self->prover.guard = 0;
     const walk run = walk_over(&self->prover, point, centring_over(&self->prover, point), NULL, task->most);
     self->prover.guard = self->prover.problem->guard;
@@ -62,7 +58,7 @@ static void make_room(refiner *self, const walk *stuck)
             self->longest[i] = (double)run.cost[i];
             memcpy(&task->hardest[i * DIM], stuck->land.centre, sizeof stuck->land.centre);
         }
-        self->base[i] = larger(self->base[i], (1 + task->gap) * self->longest[i]);
+        self->base[i] = task->wanted[i] > 0 ? larger(self->base[i], (1 + task->gap) * self->longest[i]) : 0;
         task->target[i] = larger(task->target[i], (double)stuck->cost[i]);
     }
 }
@@ -165,7 +161,6 @@ static void bound(refiner *self)
         refine(self, cell, NULL, NULL, 0, -1, NULL);
     }
     *task->n_records = self->gave_up ? -1 : *task->n_records;
-    *task->work = tools->work;
 }
 
 const char *integer_bound(const integer_problem *problem, const integer_task *task)

@@ -30,8 +30,9 @@ typedef struct {
     int32_t n_planes;
     const double *planes; /* the cell */
 
-    /* A piece of the cell is done once its costs are within the target. That rises to (1 + gap) times any run that
-     * is found, and above what is `wanted` with the work spent, in units of `quota`. */
+    /* A piece of the cell is done once its costs are within the target. In each measure of which some is `wanted`,
+     * that rises to (1 + gap) times any run that is found, and further with the work spent, in units of `quota`.
+     * Work has a unit that no machine changes: about a nanosecond. */
     double *target;
     const double *wanted;
     double gap, quota;
@@ -39,11 +40,10 @@ typedef struct {
     double most_work;
     const volatile int32_t *abandoned;
 
-    int32_t depth;   /* of the tree that is written; deeper pieces are merged */
-    double *records; /* with room for 2^(depth + 2) */
+    int32_t depth;      /* of the tree that is written; deeper pieces are merged */
+    double *records;    /* with room for 2^(depth + 2) */
     int32_t *n_records; /* negative if the task gave up */
     double *hardest;    /* for each measure, where the costliest run was found; NaN if none was */
-    double *work;       /* in a unit that no machine changes: some nanoseconds */
 } integer_task;
 
 /* NULL, or why the task failed. */

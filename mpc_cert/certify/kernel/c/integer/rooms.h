@@ -23,7 +23,8 @@ typedef struct {
 static rooms rooms_over(prover *tools, const polytope *cell, const fact *facts)
 {
     const integer_problem *problem = tools->problem;
-    const rooms self = {TAKE(&tools->scratch, enclosure, problem->n_rows + 1), TAKE(&tools->scratch, interval, problem->n_rows + 1)};
+    const rooms self = {TAKE(&tools->scratch, enclosure, problem->n_rows + 1),
+                        TAKE(&tools->scratch, interval, problem->n_rows + 1)};
     const double *reach = NULL;
     for (int row = 0; row < problem->n_rows; row++) {
         interval range = {tools->task->room[row], tools->task->room[row]};

@@ -60,7 +60,8 @@ static affine raw_toll(const landscape *self, int level, int value)
     const integer_problem *problem = self->prover->problem;
     affine toll = {{problem->price[level * problem->n_values + value]}};
     for (int axis = problem->first_axis[level]; axis < problem->first_axis[level + 1]; axis++) {
-        toll = combine(1, &toll, 2 * problem->point[axis * problem->n_values + value], &self->centring->push[axis].near);
+        toll =
+            combine(1, &toll, 2 * problem->point[axis * problem->n_values + value], &self->centring->push[axis].near);
     }
     return toll;
 }
@@ -144,8 +145,14 @@ static landscape landscape_of(prover *tools, const polytope *cell, const centrin
 {
     const integer_problem *problem = tools->problem;
     const int packs = cell->packs + 1, entries = problem->n_levels * problem->n_values;
-    landscape self = {tools, cell, centred, {0}, packs, TAKE(&tools->scratch, lanes, problem->n_axes * packs),
-                      TAKE(&tools->scratch, interval, problem->n_axes), TAKE(&tools->scratch, sum, entries)};
+    landscape self = {tools,
+                      cell,
+                      centred,
+                      {0},
+                      packs,
+                      TAKE(&tools->scratch, lanes, problem->n_axes * packs),
+                      TAKE(&tools->scratch, interval, problem->n_axes),
+                      TAKE(&tools->scratch, sum, entries)};
     centroid(cell, self.centre);
     for (int axis = 0; axis < problem->n_axes; axis++) {
         self.target_range[axis] = evaluate(&self, &centred->target[axis].near, &self.target[axis * packs]);
@@ -213,7 +220,8 @@ static sum *try_values(const landscape *self, int level, uint32_t allowed, const
             /* The miss and its square round, and so do two sums. */
             each[value].most += reach * reach;
             each[value].error += rest.error * (2 * reach + rest.error);
-            each[value].error += self->prover->guard * (3 * reach * reach + 2 * each[value].most + 5 * each[value].error);
+            each[value].error +=
+                self->prover->guard * (3 * reach * reach + 2 * each[value].most + 5 * each[value].error);
         }
     }
     self->prover->work += 100 + first * rank + 2.0 * width * (rank + 1) * packs;
@@ -238,7 +246,8 @@ static affine tangent_of(const landscape *self, const uint8_t *path, int length,
         total = combine(1, &total, -1, &least);
         for (int axis = problem->first_axis[level]; axis < problem->first_axis[level + 1]; axis++) {
             const double image = problem->image[axis * problem->n_values + path[level]];
-            const affine miss = scaled(1, &self->centring->target[axis].near, -residue_of(self, level, axis, point).taken - image);
+            const affine miss =
+                scaled(1, &self->centring->target[axis].near, -residue_of(self, level, axis, point).taken - image);
             const double there = value_at(&miss, at);
             total = combine(1, &total, 2 * there, &miss);
             total.at[0] -= there * there;

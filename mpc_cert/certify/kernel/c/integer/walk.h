@@ -1,4 +1,5 @@
-/* One walk over the search tree for a whole cell. It counts every node that the solver may visit at some theta of it. */
+/* One walk over the search tree for a whole cell. It counts every node that the solver may visit at some theta of it.
+ */
 #ifndef WALK_H
 #define WALK_H
 
@@ -69,7 +70,8 @@ static int sooner_of(const walk *self, int level, const sum *each, int one, int 
         return other;
     }
     for (const fact *known = self->facts; known != NULL; known = known->next) {
-        const bool is_pair = (known->first == one && known->second == other) || (known->first == other && known->second == one);
+        const bool is_pair =
+            (known->first == one && known->second == other) || (known->first == other && known->second == one);
         if (known->row < 0 && known->level == level && is_pair && memcmp(known->path, self->path, (size_t)level) == 0) {
             return known->first;
         }
@@ -100,7 +102,8 @@ static int in_order(const walk *self, int level, uint32_t allowed, const sum *ea
 }
 
 /* `work` was counted for the value that `path` has at this level. `rival` may or may not come before it. */
-static void weigh_doubts(walk *self, int level, const sum *each, const plans *known, const fact *unsure, int rival, int64_t work)
+static void weigh_doubts(walk *self, int level, const sum *each, const plans *known, const fact *unsure, int rival,
+                         int64_t work)
 {
     const int value = self->path[level];
     doubt found = {DOUBT_NONE};
@@ -194,7 +197,8 @@ static plans visit(walk *self, int level, const sum *so_far, const plans *passed
 }
 
 /* Only the result's costs, centre and doubt outlast the call. They are in the prover's memory. */
-static walk walk_over(prover *tools, const polytope *cell, const centring *centred, const fact *facts, const double *limit)
+static walk walk_over(prover *tools, const polytope *cell, const centring *centred, const fact *facts,
+                      const double *limit)
 {
     const integer_problem *problem = tools->problem;
     const size_t bytes = sizeof(int64_t) * (size_t)problem->n_measures;
