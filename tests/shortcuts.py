@@ -54,10 +54,11 @@ def cache_barely_optimised(sources, headers, flags):
 
 
 def hurry_wide_kernels(assign):
-    """The kernels of five and six dimensions take far longer to optimise than the tests run them for."""
+    """The integer solver's kernel, and those of five and six dimensions, take longer to optimise than to run."""
 
     def cached_library(sources, headers, flags):
-        return (cache_barely_optimised if _WIDE & set(flags) else _cached_library)(sources, headers, flags)
+        is_brief = _WIDE & set(flags) or sources[0].name == "integer.c"
+        return (cache_barely_optimised if is_brief else _cached_library)(sources, headers, flags)
 
     assign(native, "cached_library", cached_library)
 

@@ -34,16 +34,12 @@
 /* The built-in forms are single instructions even in a freestanding build. */
 #if defined(__GNUC__) && MPC_SINGLE_PRECISION
 #define REAL_ABS __builtin_fabsf
-#define REAL_SQRT __builtin_sqrtf
 #elif defined(__GNUC__)
 #define REAL_ABS __builtin_fabs
-#define REAL_SQRT __builtin_sqrt
 #elif MPC_SINGLE_PRECISION
 #define REAL_ABS fabsf
-#define REAL_SQRT sqrtf
 #else
 #define REAL_ABS fabs
-#define REAL_SQRT sqrt
 #endif
 
 /* Hints that change no result. An UNROLLED loop has a constant length once its function is INLINED. A SHARED
@@ -54,6 +50,7 @@
 #define INLINED inline __attribute__((always_inline))
 #define SHARED __attribute__((noinline))
 #if defined(__clang__)
+#pragma clang diagnostic ignored "-Wpass-failed" /* a hint that is not taken is no fault */
 #define UNROLLED _Pragma("clang loop unroll(full)")
 #else
 #define UNROLLED _Pragma("GCC unroll 64")
@@ -63,13 +60,6 @@
 #define INLINED inline
 #define SHARED
 #define UNROLLED
-#endif
-
-/* GCC for Cortex-M copies up to 16 aligned words in line, four to an instruction. */
-#if defined(__GNUC__) && !defined(__clang__) && defined(__thumb2__) && UNROLLING && MPC_SINGLE_PRECISION
-#define COPIES_BLOCKS 1
-#else
-#define COPIES_BLOCKS 0
 #endif
 
 /* On Cortex-M, clang would unroll every other loop too, which doubles the code and is no faster. */

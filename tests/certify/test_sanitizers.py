@@ -26,6 +26,7 @@ from mpc_cert.certify.witness import search
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup import preparation
 from tests.certify.hard_cases import nearly_parallel_rows, priced
+from tests.integer.problems import chopper_data
 from tests.shortcuts import cache_barely_optimised
 from tests.support import benchmark, paper_problem
 
@@ -48,6 +49,7 @@ for problem, options, settings in [
     assert len(certificate.region(0).vertices()[0]) > 0
     seen |= int(np.bitwise_or.reduce(certificate.tree.flags))
 assert Flag(seen) == ~Flag(0), "some kind of region was never made"
+assert prove(chopper_data(), workers=1, gap=0).n_regions > 100
 """
 
 FAULTY = """

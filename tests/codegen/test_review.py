@@ -24,6 +24,7 @@ from tests.codegen.programs import (
     solve_in_program,
     switched_problem,
 )
+from tests.integer.problems import chopper_data, integer_data
 
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 COMPILERS = ["gcc -std=c99", "clang -std=c99", "g++ -std=c++11 -x c++", "clang++ -x c++"]
@@ -74,6 +75,13 @@ def test_no_compiler_warns_of_guided_code(needs_tool, tmp_path, compiler, precis
     assert warnings_of(compiler, generate(guided("cart", precision), tmp_path), needs_tool, tmp_path) == ""
 
 
+@pytest.mark.parametrize(
+    ("compiler", "precision"), [*zip(COMPILERS, ["float", "double", "double", "float"], strict=True)]
+)
+def test_no_compiler_warns_of_integer_code(needs_tool, tmp_path, compiler, precision):
+    assert warnings_of(compiler, generate(chopper_data(precision), tmp_path, cap=CAP), needs_tool, tmp_path) == ""
+
+
 def sanitized(data, tmp_path):
     """The statuses inside the set. There and far outside it, the program must give the host's finite answers."""
     inside, largest = samples(data, 30), float(np.finfo(real_type(data.options)).max)
@@ -101,6 +109,12 @@ def test_guided_code_is_clean_under_sanitizers_at_any_theta(tmp_path):
     assert sanitized(guided().data, tmp_path) == {Status.OPTIMAL, Status.INFEASIBLE}
 
 
+@pytest.mark.needs_tool("gcc")
+def test_integer_code_is_clean_under_sanitizers_at_any_theta(tmp_path):
+    assert sanitized(chopper_data(), tmp_path) == {Status.OPTIMAL, Status.INFEASIBLE}
+    assert sanitized(integer_data(random_problem(n=1, binaries=1, n_theta=0)), tmp_path) == {Status.OPTIMAL}
+
+
 @pytest.mark.needs_tool("clang")
 def test_unrolled_code_is_clean_under_sanitizers(tmp_path):
     data = prepared("power_converter", "small", "float")
@@ -120,8 +134,9 @@ def test_misra_finds_only_the_documented_deviations(complete, pytestconfig):
 
 
 @pytest.mark.needs_tool("cppcheck")
-def test_misra_finds_no_more_in_guided_code(tmp_path, pytestconfig):
-    generate(guided(), tmp_path, name="c")
+@pytest.mark.parametrize("solver", ["guided", "integer"])
+def test_misra_finds_no_more_in_other_solvers(tmp_path, pytestconfig, solver):
+    generate(guided().data if solver == "guided" else chopper_data(), tmp_path, name="c", cap=CAP)
     assert run(*CPPCHECK, "--inline-suppr", "--error-exitcode=1", cwd=tmp_path) == ""
     suppressed = re.findall(
         r"cppcheck-suppress (?:misra-c2012-)?(\S+)", (tmp_path / "c.h").read_text() + (tmp_path / "c.c").read_text()

@@ -1,12 +1,44 @@
-"""Random problems of finite sets alone, and their optima by trying every plan."""
+"""Problems of finite sets alone, and their optima by trying every plan."""
 
 import itertools
+from functools import cache
+from pathlib import Path
 
+import casadi as ca
 import numpy as np
 
+from mpc_cert import Model
+from mpc_cert.certify import prepare
 from mpc_cert.problem import make_problem
+from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.precision import UNIT_ROUNDOFF
 from mpc_cert.solver.status import Status
+
+INVERTER = Path(__file__).parents[2] / "examples" / "hybrid_mld" / "inverter3.py"
+
+
+def chopper(horizon=3):
+    """In SI units, with two real parameters, and every kind of row and level that the solver knows."""
+    model = Model("chopper", horizon=horizon, sampling_time=1e-4)
+    current = model.state("current", -35, 35, initial=(-45, 45))
+    wanted = model.parameter("wanted", -40, 40)
+    volts = model.input("volts", values=[-400, -150, 0, 150, 400], fallback=0)
+    brake = model.input("brake", binary=True)
+    model.next(current, 0.98 * current + 1e-4 / 5e-3 * (volts - 90 * brake))
+    model.constrain(ca.fabs(model.change(volts)) <= 250)
+    model.dwell(brake, on=2)
+    model.minimize((current - wanted) ** 2, steps=slice(1, None))
+    model.minimize(1e-5 * model.change(volts) ** 2 + 0.3 * brake + 0.5 * ((volts == 0) - brake) ** 2)
+    return model
+
+
+@cache
+def chopper_data(precision="float"):
+    return integer_data(chopper().compile(), precision)
+
+
+def integer_data(problem, precision="double", **options):
+    return prepare(problem, SolverOptions(solver="integer", precision=precision, **options))
 
 
 def random_problem(seed, *, most_binaries=11, most_parameters=3):

@@ -20,6 +20,7 @@ from mpc_cert.solver.steps import Step
 from tests.certify.hard_cases import priced, stalling
 from tests.codegen.guided import guided
 from tests.codegen.programs import CAP, prepared, random_problem, run, samples, switched_problem
+from tests.integer.problems import chopper_data
 from tests.support import benchmark
 
 pytestmark = pytest.mark.needs_tool("g++")
@@ -50,6 +51,7 @@ CASES = {
     "a stall": stalling,
     "a guide with cases": lambda: guided().data,
     "a guide that refines": lambda: guided("two_tanks").data,
+    "finite sets": chopper_data,
 }
 
 

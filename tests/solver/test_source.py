@@ -7,7 +7,7 @@ import pytest
 from mpc_cert.native import SOLVER, c_files_in
 from mpc_cert.solver.archive import ALGORITHM_VERSION
 from mpc_cert.solver.options import SEARCHES
-from mpc_cert.solver.source import digest_of_source, emitted_text
+from mpc_cert.solver.source import digest_of_source, emitted_text, search_flags
 from tests.codegen.programs import STRICT, run
 
 FILES = [path.relative_to(SOLVER).as_posix() for path in c_files_in(SOLVER)]
@@ -46,7 +46,8 @@ def test_every_file_that_is_emitted_counts_and_no_other(tmp_path, file):
 @pytest.mark.parametrize("file", [file for file in FILES if file.endswith(".h")])
 def test_each_header_compiles_alone(tmp_path, file):
     (tmp_path / "alone.c").write_text(f'#include "{SOLVER / file}"\ntypedef int something;\n')
-    assert run("gcc", "-std=c99", *STRICT, "-Wundef", "-fsyntax-only", tmp_path / "alone.c") == ""
+    chosen = search_flags("integer") if file.startswith("integer/") else []
+    assert run("gcc", "-std=c99", *STRICT, *chosen, "-Wundef", "-fsyntax-only", tmp_path / "alone.c") == ""
 
 
 @pytest.mark.parametrize(

@@ -29,9 +29,9 @@ static INLINED int32_t level_of(int32_t axis)
 /* An empty domain gives a senseless range, but then the search follows no value. */
 static INLINED void start_axis(const mpc_workspace *work, int32_t axis, relaxed *own)
 {
-    const mpc_real *point = &problem.point[axis * problem.n_values];
+    const mpc_real *point = line_of(problem.point, axis, problem.n_values);
     const uint32_t domain = domain_of(work, level_of(axis));
-    const mpc_real *pull = &problem.pull[axis * (problem.stated.n_theta + 1)];
+    const mpc_real *pull = line_of(problem.pull, axis, problem.stated.n_theta + 1);
     own->pull = pull[0];
     UNROLLED for (int32_t i = 0; i < problem.stated.n_theta; i++) {
         own->pull += pull[i + 1] * work->centred[i];

@@ -19,7 +19,7 @@ static INLINED void try_values(mpc_workspace *work, int32_t level, bool is_first
         cost[value] = (has_value(allowed, value) ? so_far : RULED_OUT) + own->toll[value];
     }
     for (int32_t axis = first_axis_of(level); axis < first_axis_of(level + 1); axis++) {
-        const mpc_real *image = &problem.term[axis * (problem.n_values + problem.n_axes)];
+        const mpc_real *image = line_of(problem.term, axis, problem.n_values + problem.n_axes);
         const mpc_real *weight = &image[problem.n_values];
         mpc_real wanted = work->target[axis];
         /* Unrolled to one length for all levels, this takes less than a loop over the axes that count. */
@@ -123,7 +123,7 @@ static void state_solution(const mpc_workspace *work, mpc_result *result)
         const int32_t binary = (int32_t)problem.binary[(level * problem.n_values) + work->best[level]];
         chosen[level] = binary;
         if (binary > 0) {
-            const mpc_real *hessian = &problem.hessian[(binary * (binary - 1)) / 2];
+            const mpc_real *hessian = line_of(problem.hessian, (binary * (binary - 1)) / 2, 1);
             result->x[problem.variable[binary - 1]] = ONE;
             objective += affine(problem.gradient, binary - 1, work->centred);
             UNROLLED_IF_SMALL for (int32_t earlier = 0; earlier < level; earlier++) {

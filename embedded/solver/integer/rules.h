@@ -6,14 +6,23 @@
 #include "workspace.h"
 
 /* A small problem's tables become constants in its code, if the loops over its levels and axes are unrolled. */
-#if MPC_MAX_AXES <= 16
+#if UNROLLING && (MPC_MAX_AXES <= 16)
 #define UNROLLED_IF_SMALL UNROLLED
 #else
 #define UNROLLED_IF_SMALL
 #endif
 
 /* The cost of a value that may not be taken. Two of these still sum to a finite number. */
-#define RULED_OUT (REAL_MAX / (mpc_real)4)
+#if MPC_SINGLE_PRECISION
+#define RULED_OUT ((mpc_real)(FLT_MAX / 4.0f))
+#else
+#define RULED_OUT ((mpc_real)(DBL_MAX / 4.0))
+#endif
+
+static INLINED const mpc_real *line_of(const mpc_real *table, int32_t line, int32_t length)
+{
+    return &table[line * length];
+}
 
 static INLINED uint32_t bit_of(int32_t value)
 {

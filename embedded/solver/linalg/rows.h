@@ -4,6 +4,23 @@
 
 #include "../arithmetic.h"
 
+#if defined(__GNUC__) && MPC_SINGLE_PRECISION
+#define REAL_SQRT __builtin_sqrtf
+#elif defined(__GNUC__)
+#define REAL_SQRT __builtin_sqrt
+#elif MPC_SINGLE_PRECISION
+#define REAL_SQRT sqrtf
+#else
+#define REAL_SQRT sqrt
+#endif
+
+/* GCC for Cortex-M copies up to 16 aligned words in line, four to an instruction. */
+#if defined(__GNUC__) && !defined(__clang__) && defined(__thumb2__) && UNROLLING && MPC_SINGLE_PRECISION
+#define COPIES_BLOCKS 1
+#else
+#define COPIES_BLOCKS 0
+#endif
+
 #define HALF ((mpc_real)0.5f)
 
 static INLINED void subtract_multiple(mpc_real *to, mpc_real factor, const mpc_real *from, int32_t count)
