@@ -15,6 +15,8 @@ from mpc_cert.solver.finite import as_meant
 from mpc_cert.solver.precision import last_places_of
 from mpc_cert.solver.status import Status
 
+_COMPILED = 1e-10  # of a row's spread: its terms may have the rounding of far larger values
+
 
 class IntegerChecker(HostChecker):
     """`points` is the size of the check, and `usual` its default."""
@@ -59,5 +61,5 @@ class IntegerChecker(HostChecker):
         problem, accuracy = self._certificate.problem, self.accuracy
         is_moved = np.vstack([problem.W, problem.W_eq])[:, ~problem.parameters.is_finite].any(axis=1)
         rounding = accuracy.row_rounding(thetas, plans)
-        noise = rounding * last_places_of("double") / accuracy.last_places
+        noise = rounding * last_places_of("double") / accuracy.last_places + _COMPILED * accuracy.row_spreads
         return np.asarray((accuracy.violation(thetas, plans) <= np.where(is_moved, -rounding, noise)).all(axis=1))

@@ -101,6 +101,39 @@ def test_a_row_that_holds_with_equality_is_met_and_a_big_m_hides_no_violation(pr
     assert HostSolver(switched).solve([[5], [5.0001]]).x[:, 0].tolist() == [1, 0]
 
 
+@pytest.mark.parametrize("precision", ["double", "float"])
+def test_a_move_of_just_the_allowed_size_is_made_however_its_values_round(precision):
+    model, values = Model("grid", horizon=3), np.array([49.8, 49.9, 50.0, 50.1, 50.2])
+    wanted, hertz = model.parameter("wanted", 49, 51), model.input("hertz", values=values)
+    model.constrain(ca.fabs(model.change(hertz)) <= 0.1)
+    model.minimize((hertz - wanted) ** 2)
+    condensed = model.condense()
+    thetas = np.array([[target, previous] for target in (49, 51, 60) for previous in values])
+    for theta, x in zip(thetas, HostSolver(integer_data(condensed.problem, precision)).solve(thetas).x, strict=True):
+        steps = theta[1] + np.sign(theta[0] - 50) * np.array([0.1, 0.2, 0.3])
+        assert condensed.predict(theta, x)["hertz"] == pytest.approx(steps.clip(49.8, 50.2), abs=1e-5)
+
+
+@pytest.mark.parametrize("precision", ["double", "float"])
+def test_finite_set_parameters_that_cancel_leave_a_row_exact(precision):
+    tenths = np.arange(31)
+    keys = {"theta_min": [0, 0], "theta_max": [3, 3], "parameter_values": [(tenths / 10).tolist()] * 2}
+    problem = make_problem(H=[[1]], f=[-1], A=[[0.1]], b=[0], W=[[1, -1]], binary=[0], **keys)
+    pairs = np.array(list(itertools.product(tenths, tenths)))
+    runs = HostSolver(integer_data(problem, precision)).solve(pairs / 10)
+    assert np.array_equal(runs.x[:, 0], pairs[:, 0] > pairs[:, 1])
+    assert np.array_equal(runs.status == Status.OPTIMAL, pairs[:, 0] >= pairs[:, 1])
+
+
+def test_float_is_refused_where_it_would_lose_a_row_or_the_costs_in_the_middle_of_the_set():
+    keys = {"binary": [0], "theta_min": [0], "theta_max": [1e7], "parameter_values": [[0, 1e7]]}
+    with pytest.raises(InputError, match=r"float cannot carry.*'x0' is lost in the rounding of 'theta0'"):
+        integer_data(make_problem(H=[[1]], A=[[1]], b=[0.5], W=[[1]], **keys), "float")
+    hessian, box = np.array([[2, 1, 1e8], [1, 2, 1], [1e8, 1, 2]]), {"theta_min": [-1e4], "theta_max": [1e4]}
+    with pytest.raises(InputError, match="another answer than double"):
+        integer_data(make_problem(H=hessian, f=[-3, -2, 1], f_theta=[[1], [-1], [2]], binary=[0, 1, 2], **box), "float")
+
+
 def test_outside_the_set_an_optimum_is_one_and_no_plan_breaks_a_row():
     for seed in range(1, 24, 2):
         problem = random_problem(seed, most_binaries=8)

@@ -8,13 +8,13 @@ from mpc_cert import native
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.c_headers import constants_of
 from mpc_cert.errors import InputError
-from mpc_cert.problem import Problem
+from mpc_cert.problem import ParameterSet, Problem
 from mpc_cert.solver.precision import last_places_of
 
 NONE = -1
 MOST_VALUES = constants_of(native.SOLVER / "integer" / "workspace.h")["MPC_MAX_VALUES"]
 _NAMED = 3
-_CLEARLY = 1e-9
+_LEEWAY, _STRAY = 1e-9, 1e-11
 # What the model's own variables of each kind come from.
 _WRITTEN_AS = {
     "slack": "a soft limit",
@@ -72,10 +72,26 @@ def levels_of(problem: Problem) -> Levels:
 
 
 def all_rows(problem: Problem) -> tuple[Floats, Floats, Floats]:
-    """A, b and W, with each equality as two rows."""
-    parts = (problem.A, problem.A_eq), (problem.b, problem.b_eq), (problem.W, problem.W_eq)
-    rows, limits, slopes = (np.concatenate([below, equal, -equal]) for below, equal in parts)
-    return rows, limits, slopes
+    """A, b and W, with each equality as two rows, and with their `leeway`."""
+    rows, limits, slopes = (
+        np.concatenate([below, equal, -equal])
+        for below, equal in ((problem.A, problem.A_eq), (problem.b, problem.b_eq), (problem.W, problem.W_eq))
+    )
+    return rows, limits + leeway(problem.parameters, rows, slopes), slopes
+
+
+def leeway(parameters: ParameterSet, rows: Floats, slopes: Floats) -> Floats:
+    """A row on finite sets alone often holds with equality, as for a step from 50.0 to 50.1 under a limit of 0.1.
+
+    Its terms are differences of values, and have the rounding of the values themselves. Nothing tells how large those
+    were, so such a row gets a share of its smallest term.
+    """
+    widths = parameters.upper - parameters.lower
+    terms = np.abs(np.hstack([rows, slopes * widths]))
+    counts = terms > _STRAY * terms.max(axis=1, keepdims=True)
+    smallest = terms.min(axis=1, where=counts, initial=np.inf)
+    is_moved = slopes[:, (widths > 0) & ~parameters.is_finite].any(axis=1)
+    return np.where(is_moved | ~counts.any(axis=1), 0.0, _LEEWAY * smallest)
 
 
 def _groups(problem: Problem) -> list[list[int]]:
@@ -83,7 +99,7 @@ def _groups(problem: Problem) -> list[list[int]]:
     rows, limits, slopes = all_rows(problem)
     found: list[list[int]] = []
     for row, limit in zip(rows[~slopes.any(axis=1)], limits[~slopes.any(axis=1)], strict=True):
-        if np.count_nonzero(row) > 1 and row.min() >= 0 and np.sort(row[row > 0])[:2].sum() > limit * (1 + _CLEARLY):
+        if np.count_nonzero(row) > 1 and row.min() >= 0 and np.sort(row[row > 0])[:2].sum() > limit * (1 + _LEEWAY):
             found.append(np.flatnonzero(row).tolist())
     stems = [name.rpartition("=")[0] or name for name in problem.variable_names]
     found.sort(key=lambda members: (len({stems[index] for index in members}) > 1, -len(members)))

@@ -102,13 +102,25 @@ def _n_narrowed(levels: Levels, rows: list[_Row], links: Sequence[Mapping[int, I
     return 1 + max([-1, *is_tested, *np.flatnonzero(stays.sum(axis=1) < levels.count).tolist()])
 
 
+def blurred_sizes(problem: Problem, options: SolverOptions) -> Floats:
+    """The size of each parameter, as far as its rounding must not break a row that holds with equality."""
+    parameters = problem.parameters
+    return np.where(
+        parameters.is_finite, np.maximum(-parameters.lower, parameters.upper), np.abs(centre_of(problem, options))
+    )
+
+
 def _is_link(levels: list[int], slope: Floats) -> bool:
     return len(levels) == 2 and not slope.any()
 
 
 def _rows_that_matter(problem: Problem, options: SolverOptions, levels: Levels) -> list[_Row]:
-    """Those that some plan breaks for some theta of the set. Each is widened by the last places of its terms."""
+    """Those that some plan breaks for some theta of the set. Each is widened by the last places of its terms.
+
+    Those of a real parameter near zero are left out, so that a generous range widens nothing.
+    """
     parameters, centre = problem.parameters, centre_of(problem, options)
+    blurred = blurred_sizes(problem, options)
     margin, rows = 2 * margin_of(problem, options), []
     ends = np.array([parameters.lower - margin, parameters.upper + margin]) - centre
     is_sliced = np.isin(np.arange(parameters.size), enumerated(parameters, options.precision))
@@ -121,7 +133,7 @@ def _rows_that_matter(problem: Problem, options: SolverOptions, levels: Levels) 
         shifts = _shifts(shares[used], constant)
         shares, limit = shares[used] - shifts[:, None], constant - shifts.sum()
         places = last_places_of("double" if _is_link(used, slope) else options.precision) / 2
-        limit += places * (abs(limit) + np.abs(slope) @ np.abs(centre))
+        limit += places * (abs(limit) + np.abs(slope) @ blurred)
         limit += last_places_of("double") / 2 * (abs(given) + np.abs(shifts).sum())
         shares = shares - places * np.abs(shares)
         tightest = limit + (ends * slope).min(axis=0).sum()

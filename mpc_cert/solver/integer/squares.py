@@ -1,7 +1,7 @@
 """A problem's cost as the points, prices and factor of embedded/solver/integer/problem.h.
 
 Between levels the cost fixes the Hessian. Within one it does not, since a level's prices make up for any curvature.
-So every choice below is exact, and decides only how soon the search can cut.
+So every choice below is exact but for rounding, and decides only how soon the search can cut.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from mpc_cert.solver.data import centred
 from mpc_cert.solver.integer.levels import Levels
 
 _NOISE = 1e-12  # of a level's terms in the cost: compiling a model leaves this much
+_BESIDE_THE_LARGEST = 1e-2  # a smaller term may have inherited the noise of one this much larger
 _LAST_PLACES = 1e-15
 _STEEPEST = 100.0  # times the coupling of a level: a value that costs more on top keeps that as its price
 _FAINTEST = 1e-6  # the least curvature of a level, as a share of what its cost can vary by
@@ -109,6 +110,8 @@ def _levels(problem: Problem, levels: Levels) -> tuple[list[_Level], Floats]:
     for level, step in enumerate(steps):
         between = step @ problem.H @ all_steps[owner != level].T
         seen = np.column_stack([between, step @ problem.f_theta * np.where(reach > 0, reach, 1.0), np.zeros(len(step))])
+        largest = np.abs(seen).max(axis=0)
+        seen /= np.maximum(largest, _BESIDE_THE_LARGEST * largest.max() or 1.0)
         directions, sizes, _ = np.linalg.svd(seen, full_matrices=False)
         points = directions[:, sizes > _NOISE * sizes[0]] if sizes[0] else np.arange(len(step))[:, None] * 1.0
         points = points / np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1.0)

@@ -39,7 +39,7 @@ class ErrorBudget:
 
     def __str__(self) -> str:
         if self.row is None and not self.cost_floor:
-            return "rows and cost hold to rounding, since the search has no tolerance"
+            return "rows and cost hold to rounding"
         rows = f"rows hold to {self.row_share:.1e} of their sampled spread: {self.row_violation:.2g} in {self.row}\n"
         cost = f"the cost is optimal to {self.cost_share:.1e} of ({self.cost_floor:.3g} + the cost at stake)"
         cost += f", plus {self.suboptimality:g}" * bool(self.suboptimality)
