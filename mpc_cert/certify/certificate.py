@@ -21,6 +21,8 @@ from mpc_cert.solver.guided.parts import caps_of, has_caps
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.outdated import OutdatedData
 
+_LONG_SEARCH = 2500  # nodes of the integer solver: about as long as branch and bound takes on a small problem
+
 
 @dataclass(frozen=True)
 class Witness:
@@ -187,6 +189,11 @@ class Certificate:
             warnings.append("the problem is infeasible on the whole parameter set")
         elif self.bound() > (1 + self.gap) * witness:
             warnings.append(f"a gap remains: the bound is {self.bound()} and the witness {witness}. {self._gap_cause}")
+        if self._cuts_little:
+            warnings.append(
+                f"the search is long, at up to {witness:,} nodes. Where costs are mostly linear or rows decide the "
+                "plan, it cuts little, and --solver guided or fast may take far less"
+            )
         if self._n_capped:
             remedy = ". Double rarely needs caps" if self.data.options.precision == "float" else ""
             warnings.append(
@@ -263,14 +270,22 @@ class Certificate:
         return f"{self.share:.1%} of the {whole}" if self._splits_the_set else f"about {self.share:.0%} of the work"
 
     @property
+    def _cuts_little(self) -> bool:
+        return not self.data.options.relaxes and self.witnesses["iterations"].count > _LONG_SEARCH
+
+    @property
     def _gap_cause(self) -> str:
         if self._is_guided:
             return "The bound adds up the worst case of each sequence on a list, and one theta need not meet them all"
         if self.data.options.relaxes:
             return "The regions in between are too thin to refine further; in them rounding could go either way"
         if len(self.tree.planes):
-            return "A lower bound would take far more work, or rests on ties that rounding could break either way"
-        cause = "there are too many parameters to split the set" if is_too_wide(self.data) else "that is soon proved"
+            return "A --gap below 0.2 spends more work on it, but rounding could break ties either way"
+        cause = (
+            "there are too many parameters to split the set"
+            if is_too_wide(self.data)
+            else "a lower one took too much work; a --gap below 0.2 allows more"
+        )
         return f"The bound is the size of the whole tree, since {cause}"
 
     @property

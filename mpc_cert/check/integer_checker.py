@@ -33,7 +33,7 @@ class IntegerChecker(HostChecker):
             return
         problem, accuracy = self._certificate.problem, self.accuracy
         status, plans = self._rival.solve(problem.parameters.nearest(batch.thetas[chosen]))
-        tried = chosen[: len(plans)]
+        tried, plans = chosen[: len(plans)], plans.round()  # the rival takes a conjunction for a real variable
         thetas, x = as_meant(problem.parameters, accuracy.precision, batch.thetas[tried]), batch.answers.x[tried]
         has_plan, loss = batch.answers.status[tried] == Status.OPTIMAL, accuracy.loss(thetas, x, plans)
         would_win = ~has_plan | (loss > accuracy.allowed_loss(thetas, x))

@@ -9,6 +9,7 @@ from mpc_cert.certify.kernel.engine import MAX_BINARIES
 from mpc_cert.certify.outlook import longest_integer_solve, longest_solve, quick_iterations
 from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
+from mpc_cert.solver.integer.wholeness import real_variables
 from mpc_cert.solver.options import SEARCHES, SolverOptions
 
 AUTO = "auto"
@@ -73,8 +74,8 @@ class Request:
         return self._integer_first(problem) or (self._fast_alone() if problem.steps is None else others)
 
     def _integer_first(self, problem: Problem) -> list[Choice]:
-        """Nothing, unless every variable is a binary and relaxations do not pay."""
-        if len(problem.binary) < problem.size:
+        """Nothing, unless no variable is real and relaxations do not pay."""
+        if next(real_variables(problem), None) is not None:
             return []
         try:
             nodes = longest_integer_solve(problem, _LONG_SEARCH)

@@ -20,7 +20,7 @@ from mpc_cert.solver.outdated import OutdatedData, StoredGeometry
 from mpc_cert.solver.source import digest_of_source, emitted_text
 
 # Raise this with any change to the solver, to the tables that it is given, or to what a proof must allow for.
-ALGORITHM_VERSION = 5
+ALGORITHM_VERSION = 6
 
 _STORED_AS = {"branch_threshold": "pivot"}  # other fields are stored under their own names
 _GROUPS = ("geometry.", "tolerances.", "own.", "steps.")

@@ -182,14 +182,16 @@ def test_version_2_opens_whole_and_its_code_passes_the_checks_that_can_be_made(t
     assert check(tmp_path, points=2000).failures == []
 
 
-@pytest.mark.parametrize(("name", "bounds"), [("3", (19, 3)), ("4", (19, 3)), ("4_guided", (15, 4))])
-def test_versions_3_and_4_open_whole(name, bounds):
+@pytest.mark.parametrize(
+    ("name", "bounds"), [("3", (19, 3)), ("4", (19, 3)), ("4_guided", (15, 4)), ("5", (19, 3)), ("5_guided", (15, 4))]
+)
+def test_versions_3_to_5_open_whole(name, bounds):
     certificate = load_certificate(VERSION_1.with_name(f"version_{name}.cert"))
     assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (True, *bounds)
 
 
-@pytest.mark.parametrize(("name", "bounds"), [("5", (19, 3)), ("5_guided", (15, 4))])
-def test_version_5_opens_whole_and_is_todays(tmp_path, name, bounds):
+@pytest.mark.parametrize(("name", "bounds"), [("6", (19, 3)), ("6_guided", (15, 4)), ("6_integer", (63, 63))])
+def test_version_6_opens_whole_and_is_todays(tmp_path, name, bounds):
     certificate = load_certificate(VERSION_1.with_name(f"version_{name}.cert"))
     assert (certificate.outdated, certificate.bound(), certificate.bound("nodes")) == (False, *bounds)
     generate(certificate, tmp_path)

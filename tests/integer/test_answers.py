@@ -157,6 +157,30 @@ def test_a_cap_is_never_passed_and_keeps_the_best_so_far():
     assert kept
 
 
+def test_logic_on_finite_values_is_taken_though_its_variables_are_declared_real():
+    model = Model("counted", horizon=2)
+    x, u = model.state("x", initial=(-4, 4)), model.input("u", values=[-1, 0, 1])
+    model.next(x, x + u)
+    model.minimize(x**2, steps=slice(1, None))
+    model.minimize(0.7 * (model.change(u) != 0))
+    condensed = model.condense()
+    assert len(condensed.problem.binary) < condensed.problem.size
+    thetas = condensed.problem.parameters.sample(60, np.random.default_rng(0))
+    for (start, last), plan in zip(thetas, HostSolver(integer_data(condensed.problem)).solve(thetas).x, strict=True):
+        costs = (
+            (start + a) ** 2 + (start + a + b) ** 2 + 0.7 * (int(a != last) + int(b != a))
+            for a, b in itertools.product((-1, 0, 1), repeat=2)
+        )
+        assert condensed.cost([start, last], plan) == pytest.approx(min(costs))
+
+
+@pytest.mark.parametrize("rows", [[[-1, 1, 0], [0, -1, 0]], [[-0.5, 1, 0], [0.5, -1, 0]], [[1, -1, 0]]])
+def test_a_real_variable_that_can_lie_between_0_and_1_or_beyond_is_not_taken(rows):
+    rows = np.array(rows)
+    with pytest.raises(InputError, match="'x1' is real"):
+        integer_data(make_problem(H=np.eye(2), A=rows[:, :2], b=rows[:, 2], binary=[0]))
+
+
 def test_real_variables_are_refused_by_name():
     model = chopper()
     model.constrain(model.input("trim", -1, 1) <= 0.5, penalty=10)

@@ -20,6 +20,7 @@ DIGESTS = {
     3: {"branch_and_bound": "8fdf516af6a52c37"},
     4: {"branch_and_bound": "72988bb7ba6f82fb", "guided": "48667cbe7fa90c49"},
     5: {"branch_and_bound": "72988bb7ba6f82fb", "guided": "b2d35b8a5204ac2a"},
+    6: {"branch_and_bound": "d25ab9c599240569", "guided": "add915d570b640dd", "integer": "aefa2dcdb31b1ed1"},
 }
 
 

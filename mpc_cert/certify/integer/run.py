@@ -26,7 +26,9 @@ from mpc_cert.solver.steps import Step, StepCosts, by_index
 MOST_NODES = 10_000_000
 _SAMPLES, _SEARCH_FLOPS, _MOST_TRIALS = 2000, 3e8, 100_000
 # The work for the gap, in the kernel's unit: in proportion to the tree, within limits. Beyond it the target rises.
-_WORK_PER_NODE, _WORK = 1e6, (1e8, 3e11)
+_WORK_PER_NODE, _LEAST_WORK, _MOST_WORK = 1e6, 1e8, 3e11
+# A narrow gap asks for more. Each dimension past the easy ones makes that less likely to be enough.
+_NARROW_GAP, _WORK_FOR_IT, _EASY_DIMENSIONS, _HARDER = 0.2, 2e10, 6, 6.0
 _QUOTAS = 12  # of a cell, after which the whole tree is the bound
 _FIRST_WAVE, _REGIONS = 2, 2**12
 
@@ -136,7 +138,8 @@ class _Proof:
         """With all that the jobs share, and as yet no target."""
         nodes, most = self._whole[ITERATIONS], np.array([min(each, 2**62) + 1.0 for each in self._whole])
         most[ITERATIONS] = min(most[ITERATIONS], MOST_NODES)
-        quota = float(np.clip(_WORK_PER_NODE * min(nodes, MOST_NODES), *_WORK)) / len(cells)
+        asked = _WORK_FOR_IT / _HARDER ** max(self.slices.dimension - _EASY_DIMENSIONS, 0) * (self._gap < _NARROW_GAP)
+        quota = min(max(_WORK_PER_NODE * min(nodes, MOST_NODES), _LEAST_WORK, asked), _MOST_WORK) / len(cells)
         return Refining(
             problem=kernel_problem(self._data, self._step_costs, self._guard),
             cell=cells[0],
@@ -177,7 +180,8 @@ class _Proof:
             cause = "it has too many parameters to split" if is_too_wide(self._data) else "no lower bound was found"
             raise InputError(
                 f"the integer solver's whole tree has more than {MOST_NODES:,} nodes, and {cause}; "
-                "shorten the horizon, block moves, or fix some parameters by giving them equal limits"
+                "shorten the horizon, block moves, or fix some parameters by giving them equal limits. "
+                "--unproved-cap N builds it without a proof"
             )
 
     def _costs_at(self, thetas: Floats) -> Ints:

@@ -94,7 +94,13 @@ class Follower:
         levels, names = part_of(self._data.own, Levels), self._data.problem.variable_names
         chosen, binaries = int(levels.binary[level, value]), sorted(set(levels.binary[level].tolist()) - {NONE})
         fixings = frozenset((each, int(each == chosen)) for each in binaries)
-        label = names[chosen] if chosen != NONE else "none of " + ", ".join(names[each] for each in binaries)
+        stems = {names[each].rpartition("=")[0] for each in binaries}
+        unset = (
+            f"{min(stems)} nearest 0"
+            if len(stems) == 1 and all(stems)
+            else "none of " + ", ".join(names[each] for each in binaries)
+        )
+        label = unset if chosen == NONE else names[chosen]
         fixing = (binaries[0], int(chosen != NONE)) if len(binaries) == 1 else None
         above = frozenset() if parent is None else nodes[parent].fixings
         return Node(len(nodes), parent, fixing, above | fixings, 1, outcome, cost, None if fixing else label)

@@ -7,21 +7,13 @@ import numpy as np
 from mpc_cert import native
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.c_headers import constants_of
-from mpc_cert.errors import InputError
 from mpc_cert.problem import ParameterSet, Problem
+from mpc_cert.solver.integer.wholeness import require_whole
 from mpc_cert.solver.precision import last_places_of
 
 NONE = -1
 MOST_VALUES = constants_of(native.SOLVER / "integer" / "workspace.h")["MPC_MAX_VALUES"]
-_NAMED = 3
 _LEEWAY, _STRAY = 1e-9, 1e-11
-# What the model's own variables of each kind come from.
-_WRITTEN_AS = {
-    "slack": "a soft limit",
-    "abs": "an absolute value in the cost",
-    "max": "a maximum in the cost",
-    "product": "a product with a real variable",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +37,9 @@ class Levels:
         return np.isin(np.arange(size), self.binary[np.arange(len(values)), values]).astype(np.float64)
 
 
-def real_variables(problem: Problem) -> list[str]:
-    return [name for index, name in enumerate(problem.variable_names) if index not in problem.binary]
-
-
 def levels_of(problem: Problem) -> Levels:
     """In the order of their first binaries, and without the values that a row rules out whatever theta is."""
-    if real := real_variables(problem):
-        raise InputError(_refusal(real))
+    require_whole(problem)
     levels = _from_lists([[NONE, *group] for group in sorted(_groups(problem))])
     rows, limits, slopes = all_rows(problem)
     rows, limits = rows[~slopes.any(axis=1)], limits[~slopes.any(axis=1)]
@@ -103,7 +90,7 @@ def _groups(problem: Problem) -> list[list[int]]:
             found.append(np.flatnonzero(row).tolist())
     stems = [name.rpartition("=")[0] or name for name in problem.variable_names]
     found.sort(key=lambda members: (len({stems[index] for index in members}) > 1, -len(members)))
-    groups, left = [], set(problem.binary)
+    groups, left = [], set(range(problem.size))
     for members in found:
         free = [index for index in members if index in left]
         while len(free) > 1:
@@ -116,13 +103,3 @@ def _groups(problem: Problem) -> list[list[int]]:
 def _from_lists(values: list[list[int]]) -> Levels:
     width = max(map(len, values))
     return Levels(np.array([each + each[:1] * (width - len(each)) for each in values]), np.array([*map(len, values)]))
-
-
-def _refusal(real: list[str]) -> str:
-    names = ", ".join(map(repr, real[:_NAMED])) + f" and {len(real) - _NAMED} more" * (len(real) > _NAMED)
-    stems = dict.fromkeys(name.partition(".")[0] for name in real if "." in name)
-    origins = "".join(f" {stem}.* stands for {_WRITTEN_AS[stem]}." for stem in stems if stem in _WRITTEN_AS)
-    return (
-        f"the integer solver takes only variables with a finite set of values, and {names} "
-        f"{'is' if len(real) == 1 else 'are'} real.{origins} Use --solver fast or guided"
-    )

@@ -45,7 +45,7 @@ def assemble(problem: Problem, options: SolverOptions) -> SolverData:
     stated = slice(len(problem.b) + len(problem.b_eq))
     terms = np.abs(np.r_[problem.b, problem.b_eq]) + np.abs(slopes[stated]) @ blurred_sizes(problem, options)
     allowed = last_places_of(options.precision) * terms + leeway(problem.parameters, rows, slopes)[stated]
-    has_every_row = len(rules.slope) == np.count_nonzero(slopes.any(axis=1))  # some may never bind in the set
+    has_every_row = len(rules.slope) == int(slopes.any(axis=1).sum())  # some may never bind in the set
     guard = _GUARD[options.precision] if options.guard is None else options.guard
     return SolverData(
         problem,
@@ -58,7 +58,7 @@ def assemble(problem: Problem, options: SolverOptions) -> SolverData:
 
 
 def _require_finite_sets_resolved(data: SolverData) -> None:
-    """A row's widening for a finite-set parameter holds for all theta, so samples need not show what it lets through."""
+    """A row's widening for a finite-set parameter holds for all theta, so samples may miss what it lets through."""
     problem, parameters = data.problem, data.problem.parameters
     rows, _, slopes = all_rows(problem)
     sizes = np.abs(slopes) * blurred_sizes(problem, data.options) * parameters.is_finite
