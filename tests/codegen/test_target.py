@@ -84,4 +84,5 @@ def test_a_medium_benchmark_fits_a_small_chip(tmp_path, model):
     assert code <= 8000
     assert core.image.flash <= 64_000
     assert core.image.ram + core.peak_stack <= 16_000
-    assert footprint(data).tables == pytest.approx(core.image.flash - code, rel=0.1, abs=300)
+    folded = 3 * 4 * data.problem.parameters.size  # the centre and the limits of theta become constants in the code
+    assert footprint(data).tables - folded == pytest.approx(core.image.flash - code, rel=0.1, abs=300)

@@ -103,6 +103,22 @@ def test_a_map_has_a_band_for_each_value():
     assert pair["axes"][1]["ticks"] == [(16.667, "0.1"), (50.0, "0.25"), (83.333, "0.7")]
 
 
+def test_code_with_a_bound_on_every_slack_still_matches_its_model(tmp_path):
+    model = valve()
+    model.constrain(model.input("trim", -1, 1) <= 0.5, penalty=10)
+    problem, generated = model.compile(), Generated(tmp_path, "valve")
+
+    def with_bound(name, limit):
+        row = -np.eye(problem.size)[problem.variable_names.index(name)]
+        rows = {"A": np.vstack([row, problem.A]), "W": np.vstack([0 * problem.W[0], problem.W])}
+        return replace(problem, b=np.append(limit, problem.b), **rows)
+
+    assert horizon_built_with(model, None, generated, with_bound("slack.1[0]", 0)) == 2
+    for other in (with_bound("slack.1[0]", -1), with_bound("trim[0]", 0)):
+        with pytest.raises(InputError, match="was not built from"):
+            horizon_built_with(model, None, generated, other)
+
+
 def test_code_that_covers_the_range_between_the_values_still_matches_its_model(tmp_path):
     model = valve(most=0.5)
     problem = model.compile()
