@@ -31,7 +31,7 @@ names = {"__name__": "__main__"}
 def command():
     from mpc_cert.cli import main
     shortcuts = runpy.run_path(shortcuts_file)
-    for name in ("share_controllers", "share_binaries", "share_set_up", "search_briefly"):
+    for name in ("share_controllers", "share_binaries", "share_set_up", "search_briefly", "hurry_wide_kernels"):
         shortcuts[name](setattr)
     return main
 def fails(code, is_plain):

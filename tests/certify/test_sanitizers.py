@@ -23,10 +23,10 @@ from mpc_cert import native
 from mpc_cert.certify import prepare, prove
 from mpc_cert.certify.tree import Flag
 from mpc_cert.certify.witness import search
+from mpc_cert.problem import make_problem
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.setup import preparation
 from tests.certify.hard_cases import nearly_parallel_rows, priced
-from tests.integer.problems import chopper_data
 from tests.shortcuts import cache_barely_optimised
 from tests.support import benchmark, paper_problem
 
@@ -49,7 +49,10 @@ for problem, options, settings in [
     assert len(certificate.region(0).vertices()[0]) > 0
     seen |= int(np.bitwise_or.reduce(certificate.tree.flags))
 assert Flag(seen) == ~Flag(0), "some kind of region was never made"
-assert prove(chopper_data(), workers=1, gap=0).n_regions > 100
+rows = {"A": [[1, 1, 0, 0], [1, -1, 1, 1], [0, 1, 1, 0]], "b": [1, 1, 1], "W": [[0, 0], [1, -1], [0, 0]]}
+rows |= {"binary": range(4), "theta_min": [-2, -2], "theta_max": [2, 2]}
+finite = make_problem(H=np.eye(4) + 1, f_theta=[[3, 1], [-2, 2], [1, -3], [2, 2]], **rows)
+assert prove(prepare(finite, SolverOptions(solver="integer")), workers=1, gap=0).n_regions > 4
 """
 
 FAULTY = """

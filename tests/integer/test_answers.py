@@ -125,6 +125,27 @@ def test_finite_set_parameters_that_cancel_leave_a_row_exact(precision):
     assert np.array_equal(runs.status == Status.OPTIMAL, pairs[:, 0] >= pairs[:, 1])
 
 
+@pytest.mark.parametrize(("precision", "large"), [("double", 1e12), ("float", 1e6)])
+def test_a_row_of_whole_numbers_is_exact_however_far_apart_they_are(precision, large):
+    keys = {"theta_min": [0], "theta_max": [4 * large], "parameter_values": [[0, large, large + 1, 4 * large]]}
+    problem = make_problem(H=np.eye(2), f=[-1, -2], A=[[1, large]], b=[0], W=[[1]], binary=[0, 1], **keys)
+    runs = HostSolver(integer_data(problem, precision)).solve([[0], [large], [4 * large]])
+    assert runs.x.tolist() == [[0, 0], [0, 1], [1, 1]]
+
+
+def test_off_its_values_a_parameter_ties_no_variable_so_no_plan_is_called_optimal():
+    model = Model("gated", horizon=1)
+    x, enabled, on = (
+        model.state("x", initial=(-3, 3)),
+        model.parameter("enabled", binary=True),
+        model.input("on", binary=True),
+    )
+    model.next(x, x + enabled * on)
+    model.minimize(x**2, steps=slice(1, None))
+    runs = HostSolver(integer_data(model.compile())).solve([[-2, 1], [-2, 0.5]])
+    assert runs.status.tolist() == [Status.OPTIMAL, Status.OUTSIDE_SET]
+
+
 def test_float_is_refused_where_it_would_lose_a_row_or_the_costs_in_the_middle_of_the_set():
     keys = {"binary": [0], "theta_min": [0], "theta_max": [1e7], "parameter_values": [[0, 1e7]]}
     with pytest.raises(InputError, match=r"float cannot carry.*'x0' is lost in the rounding of 'theta0'"):

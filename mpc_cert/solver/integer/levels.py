@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_cert import native
-from mpc_cert.arrays import Floats, Ints
+from mpc_cert.arrays import Bools, Floats, Ints
 from mpc_cert.c_headers import constants_of
 from mpc_cert.problem import ParameterSet, Problem
 from mpc_cert.solver.integer.wholeness import require_whole
-from mpc_cert.solver.precision import last_places_of
+from mpc_cert.solver.options import Precision
+from mpc_cert.solver.precision import UNIT_ROUNDOFF, last_places_of
 
 NONE = -1
 MOST_VALUES = constants_of(native.SOLVER / "integer" / "workspace.h")["MPC_MAX_VALUES"]
-_LEEWAY, _STRAY = 1e-9, 1e-11
+_OF_THE_LARGEST, _OF_THE_SMALLEST, _STRAY = 1e-9, 1e-6, 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +65,38 @@ def all_rows(problem: Problem) -> tuple[Floats, Floats, Floats]:
         np.concatenate([below, equal, -equal])
         for below, equal in ((problem.A, problem.A_eq), (problem.b, problem.b_eq), (problem.W, problem.W_eq))
     )
-    return rows, limits + leeway(problem.parameters, rows, slopes), slopes
+    return rows, limits + leeway(problem.parameters, rows, limits, slopes), slopes
 
 
-def leeway(parameters: ParameterSet, rows: Floats, slopes: Floats) -> Floats:
+def leeway(parameters: ParameterSet, rows: Floats, limits: Floats, slopes: Floats) -> Floats:
     """A row on finite sets alone often holds with equality, as for a step from 50.0 to 50.1 under a limit of 0.1.
 
     Its terms are differences of values, and have the rounding of the values themselves. Nothing tells how large those
-    were, so such a row gets a share of its smallest term.
+    were, so such a row gets a share of its terms, unless they are whole numbers.
     """
     widths = parameters.upper - parameters.lower
-    terms = np.abs(np.hstack([rows, slopes * widths]))
-    counts = terms > _STRAY * terms.max(axis=1, keepdims=True)
-    smallest = terms.min(axis=1, where=counts, initial=np.inf)
+    terms = np.hstack([rows, slopes * widths])
+    share = np.minimum(_OF_THE_LARGEST * np.abs(terms).max(axis=1), _OF_THE_SMALLEST * smallest_terms(terms))
     is_moved = slopes[:, (widths > 0) & ~parameters.is_finite].any(axis=1)
-    return np.where(is_moved | ~counts.any(axis=1), 0.0, _LEEWAY * smallest)
+    return np.where(is_moved | is_exact(parameters, "double", rows, limits, slopes), 0.0, share)
+
+
+def smallest_terms(rows: Floats) -> Floats:
+    """Of each row, but for those that are only the rounding of others. Infinite if it has none."""
+    sizes = np.abs(rows)
+    return np.asarray(sizes.min(axis=1, where=sizes > _STRAY * sizes.max(axis=1, keepdims=True), initial=np.inf))
+
+
+def is_exact(parameters: ParameterSet, precision: Precision, rows: Floats, limits: Floats, slopes: Floats) -> Bools:
+    """The rows of whole numbers alone, and so small that no sum of their terms rounds."""
+    is_whole = np.array(
+        [(np.array(parameters.finite.get(k, 0.5)) % 1 == 0).all() for k in range(parameters.size)], bool
+    )
+    numbers = np.column_stack([rows, limits, slopes])
+    sizes = np.abs(rows).sum(axis=1) + np.abs(limits) + np.abs(slopes) @ np.maximum(-parameters.lower, parameters.upper)
+    # The centre of a parameter may be a half.
+    is_small = 2 * sizes * UNIT_ROUNDOFF[precision] <= 1
+    return np.asarray((numbers % 1 == 0).all(axis=1) & ~slopes[:, ~is_whole].any(axis=1) & is_small)
 
 
 def _groups(problem: Problem) -> list[list[int]]:
@@ -86,7 +104,11 @@ def _groups(problem: Problem) -> list[list[int]]:
     rows, limits, slopes = all_rows(problem)
     found: list[list[int]] = []
     for row, limit in zip(rows[~slopes.any(axis=1)], limits[~slopes.any(axis=1)], strict=True):
-        if np.count_nonzero(row) > 1 and row.min() >= 0 and np.sort(row[row > 0])[:2].sum() > limit * (1 + _LEEWAY):
+        if (
+            np.count_nonzero(row) > 1
+            and row.min() >= 0
+            and np.sort(row[row > 0])[:2].sum() > limit * (1 + _OF_THE_LARGEST)
+        ):
             found.append(np.flatnonzero(row).tolist())
     stems = [name.rpartition("=")[0] or name for name in problem.variable_names]
     found.sort(key=lambda members: (len({stems[index] for index in members}) > 1, -len(members)))

@@ -9,7 +9,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
 from mpc_cert.solver.data import Geometry, SolverData, Tolerances, arrays_of, as_seen, centre_of
 from mpc_cert.solver.host import HostSolver
-from mpc_cert.solver.integer.levels import all_rows, leeway, levels_of
+from mpc_cert.solver.integer.levels import all_rows, is_exact, levels_of, smallest_terms
 from mpc_cert.solver.integer.rules import blurred_sizes, rules_of
 from mpc_cert.solver.integer.squares import squares_of
 from mpc_cert.solver.options import SolverOptions
@@ -18,7 +18,7 @@ from mpc_cert.solver.setup.accuracy import Accuracy
 from mpc_cert.solver.setup.budget import refuse
 from mpc_cert.solver.status import Status
 
-_RESOLVED = 1e-2  # of the terms in a row
+_RESOLVED = 0.1  # of the smallest term in a row
 _SAMPLES, _TRIAL_NODES = 500, 20_000
 # Twice the rounding of one operation. In double the proof's own arithmetic needs a share too.
 _GUARD = {"double": 2.0**-48, "float": 2.0**-23}
@@ -41,16 +41,18 @@ def prepare(problem: Problem, options: SolverOptions) -> SolverData:
 def assemble(problem: Problem, options: SolverOptions) -> SolverData:
     levels, centre = levels_of(problem), centre_of(problem, options)
     squares = squares_of(problem, centre, levels)
-    rules, (rows, _, slopes) = rules_of(problem, options, levels), all_rows(problem)
+    rules, (rows, limits, slopes) = rules_of(problem, options, levels), all_rows(problem)
     stated = slice(len(problem.b) + len(problem.b_eq))
     terms = np.abs(np.r_[problem.b, problem.b_eq]) + np.abs(slopes[stated]) @ blurred_sizes(problem, options)
-    allowed = last_places_of(options.precision) * terms + leeway(problem.parameters, rows, slopes)[stated]
-    has_every_row = len(rules.slope) == int(slopes.any(axis=1).sum())  # some may never bind in the set
+    allowed = last_places_of(options.precision) * terms + (limits[stated] - np.r_[problem.b, problem.b_eq])
+    # Only inside the set may a row be dropped, or a parameter be relied on to tie a real variable to 0 or 1.
+    is_tying = np.delete(rows, list(problem.binary), axis=1).any(axis=1)
+    holds_outside = len(rules.slope) == int(slopes.any(axis=1).sum()) and not slopes[is_tying].any()
     guard = _GUARD[options.precision] if options.guard is None else options.guard
     return SolverData(
         problem,
         options,
-        replace(Geometry.bare(problem, len(levels)), optimal_outside=has_every_row),
+        replace(Geometry.bare(problem, len(levels)), optimal_outside=holds_outside),
         Tolerances.bare(guard, 2 * allowed),
         snapshots=0,
         own=arrays_of(levels, rules, squares),
@@ -60,12 +62,14 @@ def assemble(problem: Problem, options: SolverOptions) -> SolverData:
 def _require_finite_sets_resolved(data: SolverData) -> None:
     """A row's widening for a finite-set parameter holds for all theta, so samples may miss what it lets through."""
     problem, parameters = data.problem, data.problem.parameters
-    rows, _, slopes = all_rows(problem)
+    rows, limits, slopes = all_rows(problem)
     sizes = np.abs(slopes) * blurred_sizes(problem, data.options) * parameters.is_finite
-    terms = np.abs(rows).max(axis=1) + np.abs(slopes) @ ((parameters.upper - parameters.lower) * ~parameters.is_finite)
-    is_lost = rows.any(axis=1) & (last_places_of("float") * sizes.sum(axis=1) > _RESOLVED * terms)
+    terms = smallest_terms(rows) + np.abs(slopes) @ ((parameters.upper - parameters.lower) * ~parameters.is_finite)
+    is_lost = last_places_of("float") * sizes.sum(axis=1) > _RESOLVED * terms
+    is_lost &= ~is_exact(parameters, "float", rows, limits, slopes)
     for row in np.flatnonzero(is_lost)[:1]:
-        name, variable = parameters.names[sizes[row].argmax()], problem.variable_names[np.abs(rows[row]).argmax()]
+        name = parameters.names[sizes[row].argmax()]
+        variable = problem.variable_names[np.abs(np.abs(rows[row]) - smallest_terms(rows)[row]).argmin()]
         refuse(data, f"in a row, {variable!r} is lost in the rounding of {name!r}", ["bring its values nearer to zero"])
 
 

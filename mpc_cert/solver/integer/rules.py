@@ -10,7 +10,7 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.problem import Problem
 from mpc_cert.solver.data import centre_of
 from mpc_cert.solver.finite import enumerated
-from mpc_cert.solver.integer.levels import Levels, all_rows
+from mpc_cert.solver.integer.levels import Levels, all_rows, is_exact
 from mpc_cert.solver.options import SolverOptions
 from mpc_cert.solver.precision import last_places_of
 from mpc_cert.solver.tables import margin_of
@@ -126,13 +126,14 @@ def _rows_that_matter(problem: Problem, options: SolverOptions, levels: Levels) 
     is_sliced = np.isin(np.arange(parameters.size), enumerated(parameters, options.precision))
     is_sliced |= parameters.lower == parameters.upper
     ends = np.where(is_sliced, np.array([parameters.lower, parameters.upper]) - centre, ends)
-    for terms, given, slope in zip(*all_rows(problem), strict=True):
+    stated = all_rows(problem)
+    for terms, given, slope, exact in zip(*stated, is_exact(parameters, options.precision, *stated), strict=True):
         shares = levels.by_value(terms)
         used = np.flatnonzero(np.ptp(shares, axis=1)).tolist()
         constant = given + slope @ centre - np.delete(shares[:, 0], used).sum()
         shifts = _shifts(shares[used], constant)
         shares, limit = shares[used] - shifts[:, None], constant - shifts.sum()
-        places = last_places_of("double" if _is_link(used, slope) else options.precision) / 2
+        places = last_places_of("double" if _is_link(used, slope) else options.precision) / 2 * (not exact)
         limit += places * (abs(limit) + np.abs(slope) @ blurred)
         limit += last_places_of("double") / 2 * (abs(given) + np.abs(shifts).sum())
         shares = shares - places * np.abs(shares)

@@ -11,7 +11,7 @@ from mpc_cert.errors import InputError
 from mpc_cert.problem import Problem
 
 _MOST_CASES = 4096
-_NOISE = 1e-12
+_CLEARLY = 1e-6
 _NAMED = 3
 # What the model's own variables of each kind come from.
 _WRITTEN_AS = {
@@ -57,5 +57,5 @@ def _is_tied(problem: Problem, index: int, whole: set[int]) -> bool:
     limits = (rows[:, -1] - cases @ rows[:, list(columns)].T) / rows[:, index]
     lower = limits.max(axis=1, where=rows[:, index] < 0, initial=-np.inf)
     upper = limits.min(axis=1, where=rows[:, index] > 0, initial=np.inf)
-    is_at = [(lower >= value - _NOISE) & (upper <= value + _NOISE) for value in (0, 1)]
-    return bool((is_at[0] | is_at[1] | (lower > upper + _NOISE)).all())
+    is_at = [(lower >= value) & (upper <= value) for value in (0, 1)]
+    return bool((is_at[0] | is_at[1] | (lower > upper + _CLEARLY)).all())
