@@ -280,7 +280,7 @@ class Certificate:
         if self.data.options.relaxes:
             return "The regions in between are too thin to refine further; in them rounding could go either way"
         if len(self.tree.planes):
-            return "A --gap below 0.2 spends more work on it, but rounding could break ties either way"
+            return "Rounding could break ties either way, and the work on a gap is limited; it is greatest below 0.2"
         cause = (
             "there are too many parameters to split the set"
             if is_too_wide(self.data)

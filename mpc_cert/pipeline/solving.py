@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from mpc_cert.certify import Certificate, prepare
 from mpc_cert.certify.promise import awaits_guide
 from mpc_cert.codegen import Controller, Solutions, generate
 from mpc_cert.errors import InputError, ProofError
-from mpc_cert.pipeline.choosing import AUTO, Choice, Request, first_that_takes
+from mpc_cert.pipeline.choosing import AUTO, Choice, Request, first_that_takes, refusing
 from mpc_cert.pipeline.preparing import solver_data, with_any_guide
 from mpc_cert.pipeline.sources import Source, compile_problem, opened_or_certificate
 from mpc_cert.problem import ParameterSet, Problem
@@ -123,15 +124,30 @@ def solve_many(
         data, reason = first_that_takes(choices, set_up)
         run(data, inside, reason)
     # Presolve and big-M values hold only inside the set, so the other points get a set that holds them.
-    options, reason = replace(choices[0].options, precision="double"), choices[0].reason
-    if solver_for(options).by_steps:
-        options, reason = replace(options, solver="fast"), "a guide covers only the parameter set"
     left = [row for row in range(len(points)) if row not in answers or answers[row].status is Status.OUTSIDE_SET]
     for rows in _by_distance(points, np.array(left, dtype=np.int64), problem.parameters):
         wider = _widened(origin, problem, horizon, points[rows])
-        same_binaries = (wider.binary, wider.variable_names) == (problem.binary, problem.variable_names)
-        run(prepare(wider, options if same_binaries else replace(options, order=None, first=None)), rows, reason)
+        data, reason = first_that_takes(_outside(choices, problem, wider), partial(_prepared, wider))
+        run(data, rows, reason)
     return _as_asked([answers[row] for row in range(len(points))], given)
+
+
+def _outside(choices: list[Choice], problem: Problem, wider: Problem) -> list[Choice]:
+    """The solvers to try on `wider`. Widening can make a variable real, which `integer` refuses."""
+    options = replace(choices[0].options, precision="double")
+    if (wider.binary, wider.variable_names) != (problem.binary, problem.variable_names):
+        options = replace(options, order=None, first=None)
+    first, fast = replace(choices[0], options=options), replace(options, solver="fast")
+    if solver_for(options).by_steps:
+        return [Choice(fast, "a guide covers only the parameter set")]
+    if options.relaxes or len(choices) == 1:
+        return [first]
+    return [first, Choice(fast, "integer refuses a set that holds theta")]
+
+
+def _prepared(problem: Problem, choice: Choice) -> tuple[SolverData, str]:
+    with refusing():
+        return prepare(problem, choice.options), choice.reason
 
 
 def _as_asked(answers: list[Answer], thetas: Floats) -> list[Answer]:
@@ -214,4 +230,8 @@ def _widened(source: "Model | Problem", problem: Problem, horizon: int | None, p
     for index in sorted(set(old.binary) - set(binary)):
         value = next(value for value in points[:, index] if value not in (0.0, 1.0))
         raise InputError(f"theta: {old.names[index]!r} is binary, so it cannot be {value:g}")
-    return compile_problem(source.covering(lower, upper, holding=points), horizon=horizon)
+    try:
+        return compile_problem(source.covering(lower, upper, holding=points), horizon=horizon)
+    except InputError as error:
+        error.args = (f"theta is outside the parameter set, and the model cannot be widened to hold it: {error}",)
+        raise

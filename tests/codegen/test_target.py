@@ -12,6 +12,7 @@ from mpc_cert.timing.emulator import Emulator
 from mpc_cert.timing.image import load_image
 from mpc_cert.timing.toolchain import find_toolchain
 from tests.codegen.programs import CAP, STRICT, prepared, samples
+from tests.integer.problems import chopper_data
 from tests.support import MODELS
 
 pytestmark = pytest.mark.needs_tool("arm-none-eabi-gcc")
@@ -43,10 +44,18 @@ def passes_self_test(core):
     ],
 )
 def test_a_core_gives_the_same_bits_as_the_host(tmp_path, target, compiler, model, precision):
-    data = prepared(model, "medium", precision)
-    core = load(generate(data, tmp_path, name="c", cap=CAP), target, compiler)
+    require_the_hosts_bits(prepared(model, "medium", precision), tmp_path, target, compiler)
+
+
+def test_the_integer_solver_gives_the_same_bits_as_the_host(tmp_path):
+    require_the_hosts_bits(chopper_data(), tmp_path, "cortex-m4f", "gcc")
+
+
+def require_the_hosts_bits(data, folder, target, compiler):
+    core, precision = load(generate(data, folder, name="c", cap=CAP), target, compiler), data.options.precision
     thetas, n, real = samples(data, 12), data.problem.size, "f4" if precision == "float" else "f8"
-    layout = np.dtype([("x", real, n), ("u0", real), ("objective", real), ("counts", "u4", 2)])
+    moves = len(data.problem.first_move.names) if data.problem.first_move else 1
+    layout = np.dtype([("x", real, n), ("u0", real, moves), ("objective", real), ("counts", "u4", 2)])
     host = HostSolver(data).solve(thetas)
     for k, theta in enumerate(thetas):
         core.write("theta", theta.astype(real).tobytes())

@@ -131,6 +131,15 @@ def test_auto_leaves_a_problem_to_branch_and_bound_where_relaxations_pay():
     assert mpc_cert.solve(make_problem(A=-np.ones((1, 22)), b=[-10], **keys)).solver == "fast"
 
 
+def test_auto_answers_outside_the_set_where_that_makes_a_variable_real():
+    model = mpc_cert.Model("store", horizon=2)
+    level, flow = model.state("level", -10, 10), model.input("flow", values=[-1, 0, 1])
+    model.next(level, 0.9 * level + flow)
+    model.minimize(level**2, steps=slice(1, None))
+    answers = mpc_cert.solve_many(model, [[5], [1e6]])
+    assert [(each.solver, each.status.name) for each in answers] == [("integer", "OPTIMAL"), ("fast", "INFEASIBLE")]
+
+
 @pytest.mark.needs_tool("arm-none-eabi-gcc")
 @pytest.mark.usefixtures("brief_searches")
 @pytest.mark.parametrize(("horizon", "most"), [(1, 2_500), (2, 6_000)])
