@@ -280,7 +280,7 @@ class Certificate:
         if self.data.options.relaxes:
             return "The regions in between are too thin to refine further; in them rounding could go either way"
         if len(self.tree.planes):
-            return "Rounding could break ties either way, and the work on a gap is limited; it is greatest below 0.2"
+            return "Rounding could break ties either way, and refining is limited; a --gap below 0.2 allows the most"
         cause = (
             "there are too many parameters to split the set"
             if is_too_wide(self.data)
