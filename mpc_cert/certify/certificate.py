@@ -18,7 +18,7 @@ from mpc_cert.problem.miqp import Problem
 from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData, as_seen
 from mpc_cert.solver.guided.parts import caps_of, has_caps
-from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.interface import branches_on_binaries, solver_for
 from mpc_cert.solver.outdated import OutdatedData
 
 _LONG_SEARCH = 2500  # nodes of the integer solver: about as long as branch and bound takes on a small problem
@@ -295,7 +295,7 @@ class Certificate:
     @property
     def _splits_the_set(self) -> bool:
         """Whether an unfinished proof holds for a part of it."""
-        return self.data.options.relaxes and not self._is_guided
+        return branches_on_binaries(self.data.options)
 
     @property
     def _is_guided(self) -> bool:

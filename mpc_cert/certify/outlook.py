@@ -8,7 +8,7 @@ from mpc_cert.arrays import Floats, Ints
 from mpc_cert.certify.witness.climbing import climb
 from mpc_cert.problem import Problem
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.finite import enumerated
+from mpc_cert.solver.finite import count_axes, enumerated
 from mpc_cert.solver.host import HostSolver
 from mpc_cert.solver.integer import preparation as integer_preparation
 from mpc_cert.solver.integer.levels import MOST_VALUES
@@ -28,8 +28,7 @@ _SAMPLES, _CLIMBS, _BATCH = 256, 512, 8
 
 def quick_iterations(problem: Problem, precision: Precision) -> int:
     """The longest solve that still makes for a quick proof."""
-    parameters = problem.parameters
-    real = np.count_nonzero(np.delete(parameters.lower < parameters.upper, list(enumerated(parameters, precision))))
+    real = count_axes(problem.parameters, enumerated(problem.parameters, precision))
     limit = _QUICK_ITERATIONS[int(np.clip(real, 1, len(_QUICK_ITERATIONS))) - 1]
     is_linear_in_float = precision == "float" and default_curvature(accuracy_of(problem, precision)).weights.any()
     return limit // _LINEAR_IN_FLOAT if is_linear_in_float else limit

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.certificate import Certificate, Witness
+from mpc_cert.certify.certificate import Certificate
 from mpc_cert.certify.guard import guard_factor_for
 from mpc_cert.certify.guided.making import guided_data
 from mpc_cert.certify.guided.run import prove_guided
@@ -32,7 +32,7 @@ from mpc_cert.solver.constants import ITERATIONS
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.guided.parts import has_guide
 from mpc_cert.solver.host import HostSolver
-from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.interface import branches_on_binaries, solver_for
 from mpc_cert.solver.measures import STANDARD_MEASURES, standard_measures
 from mpc_cert.solver.options import SEARCHES, SolverOptions
 from mpc_cert.solver.renewal import current_data
@@ -74,7 +74,7 @@ def prove(
     lead = names.index(gap_measure)
     data, path = current_data(data), None if checkpoint is None else Path(checkpoint)
     load_kernels(data)
-    if solver_for(data.options).by_steps or not data.options.relaxes:
+    if not branches_on_binaries(data.options):
         journal_for = partial(Journal, checkpoint=path, progress=progress, time_limit=time_limit)
         with executor_for(workers, scheduler) as executor:
             return _prove_by_journal(data, partial(journal_for, executor), gap, extra, least_guard_factor, lead)
@@ -112,11 +112,10 @@ def prove(
         if state.is_finished
         else state.worst_seen
     )
-    witnesses = zip(measures, worst_seen.counts.tolist(), worst_seen.thetas.tolist(), strict=True)
     certificate = Certificate(
         data=data,
         tree=tree,
-        witnesses={name: Witness(count, tuple(theta)) for name, count, theta in witnesses},
+        witnesses=worst_seen.witnesses(measures),
         method="bound" if method == "bound" or (tree.flags & Flag.MERGED).any() else "partition",
         gap=gap,
         sampled=int(costs[:, ITERATIONS].max()),

@@ -8,7 +8,14 @@ import numpy as np
 from mpc_cert.arrays import Floats, Ints
 from mpc_cert.errors import InputError
 from mpc_cert.solver.data import SolverData, as_seen
-from mpc_cert.solver.finite import MAX_BINARY_PARAMETERS, MAX_REAL_PARAMETERS, Windows, assignments_of, enumerated
+from mpc_cert.solver.finite import (
+    MAX_BINARY_PARAMETERS,
+    MAX_REAL_PARAMETERS,
+    Windows,
+    assignments_of,
+    count_axes,
+    enumerated,
+)
 from mpc_cert.solver.precision import UNIT_ROUNDOFF
 
 
@@ -64,8 +71,8 @@ def box_margin(data: SolverData) -> Floats:
 def is_too_wide(data: SolverData) -> bool:
     """Whether the set has too many parameters for any kernel to split it."""
     parameters = data.problem.parameters
-    axes = np.delete(parameters.lower < parameters.upper, list(enumerated(parameters, data.options.precision)))
-    return bool(axes.sum() > MAX_REAL_PARAMETERS or len(parameters.binary) > MAX_BINARY_PARAMETERS)
+    axes = count_axes(parameters, enumerated(parameters, data.options.precision))
+    return axes > MAX_REAL_PARAMETERS or len(parameters.binary) > MAX_BINARY_PARAMETERS
 
 
 def slices_of(data: SolverData) -> Slices:

@@ -15,7 +15,7 @@ from mpc_cert.pipeline.sources import Place, Source, compile_problem
 from mpc_cert.progress import progress_bar
 from mpc_cert.solver.archive import fingerprint_of
 from mpc_cert.solver.data import SolverData
-from mpc_cert.solver.interface import solver_for
+from mpc_cert.solver.interface import branches_on_binaries, solver_for
 from mpc_cert.solver.options import SolverOptions
 
 
@@ -80,8 +80,7 @@ def prove_choice(
     """
     # The solver that refused keeps its checkpoint meanwhile, so that a resumed run soon meets that refusal again.
     checkpoint = output and checkpoint_beside(output, choice.options.solver if choice.is_second else None)
-    has_one_method = solver_for(data.options).by_steps or not data.options.relaxes
-    found = proved_earlier(earlier, data, effort) if earlier and has_one_method else None
+    found = proved_earlier(earlier, data, effort) if earlier and not branches_on_binaries(data.options) else None
     certificate = found or prove_resuming(data, effort, checkpoint)
     if output and choice.is_second and certificate.proved:
         checkpoint_beside(output).unlink(missing_ok=True)

@@ -81,13 +81,15 @@ class Request:
             nodes = longest_integer_solve(problem, _LONG_SEARCH)
         except InputError:
             return []
+        if nodes > _LONG_SEARCH:
+            return []
         # An iteration costs about as much as two nodes for each variable, and a solve takes one for every other.
         even = nodes // (2 * problem.size)
         if nodes > problem.size**2 and longest_solve(problem, even, self.options.suboptimality) <= even:
             return []
         reason = "every variable takes a few values, and in trials a QP at each node did not pay"
         second = Choice(self.options, "integer refuses the model", is_second=True)
-        return [Choice(replace(self.options, solver="integer"), reason), second] * (nodes <= _LONG_SEARCH)
+        return [Choice(replace(self.options, solver="integer"), reason), second]
 
     def _fast_alone(self) -> list[Choice]:
         return [Choice(self.options, "guided needs a model, and this is a problem file")]

@@ -14,13 +14,12 @@ from mpc_cert.solver.setup.survey import accuracy_of
 
 
 def solver_data(problem: Problem, options: SolverOptions, *, tune: bool = False) -> SolverData:
-    by_steps = interface.solver_for(options).by_steps
-    if tune and (by_steps or not options.relaxes):
+    if tune and not interface.branches_on_binaries(options):
         raise InputError(
             f"tune steers branching on binaries, and the {options.solver} solver does none; "
             "leave it out, or use --solver fast"
         )
-    if not by_steps:
+    if not interface.solver_for(options).by_steps:
         _require_cost_to_lose(problem, options)
     with refusing():
         return prepare(problem, interface.tune(problem, options) if tune else options)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,13 +65,17 @@ def enumerated(parameters: ParameterSet, precision: Precision) -> tuple[int, ...
     """
     finite, chosen = parameters.finite, list(parameters.binary)
     for index in sorted((index for index in finite if index not in parameters.binary), key=lambda i: len(finite[i])):
-        axes = np.count_nonzero(np.delete(parameters.lower < parameters.upper, chosen))
-        most = _FEW_ASSIGNMENTS if axes <= MAX_REAL_PARAMETERS else 2**MAX_BINARY_PARAMETERS
+        most = _FEW_ASSIGNMENTS if count_axes(parameters, chosen) <= MAX_REAL_PARAMETERS else 2**MAX_BINARY_PARAMETERS
         are_few = math.prod(len(finite[each]) for each in (*chosen, index)) <= most
         are_apart = (np.diff(finite[index]) > 4 * _slack(finite[index], precision)).all()
         if are_few and are_apart:
             chosen.append(index)
     return tuple(chosen)
+
+
+def count_axes(parameters: ParameterSet, sliced: Sequence[int]) -> int:
+    """How many parameters vary, apart from those that are taken at each of their values."""
+    return int(np.count_nonzero(np.delete(parameters.lower < parameters.upper, list(sliced))))
 
 
 def assignments_of(parameters: ParameterSet, precision: Precision) -> Floats:

@@ -119,6 +119,11 @@ def tune(problem: Problem, options: SolverOptions | None = None) -> SolverOption
     return solver_for(options).tune(problem, options)
 
 
+def branches_on_binaries(options: SolverOptions) -> bool:
+    """Whether it is branch and bound, which alone can be tuned, and is proved one part of the set after another."""
+    return options.relaxes and not solver_for(options).by_steps
+
+
 def loss_taken(options: SolverOptions) -> float:
     """Only a guide gives a loss away."""
     return options.loss * solver_for(options).by_steps

@@ -11,7 +11,7 @@ from mpc_cert.c_headers import constants_of
 from mpc_cert.solver.data import SolverData
 from mpc_cert.solver.interface import solver_for
 from mpc_cert.solver.steps import Step, StepCosts
-from mpc_cert.solver.tables import tables_of
+from mpc_cert.solver.tables import Tables, tables_of
 
 STANDARD_MEASURES = ("iterations", "nodes", "flops")
 
@@ -19,7 +19,8 @@ STANDARD_MEASURES = ("iterations", "nodes", "flops")
 def standard_measures(data: SolverData) -> dict[str, StepCosts]:
     """In the order of the columns ITERATIONS, NODES and FLOPS."""
     solver = solver_for(data.options)
-    shared, own = _flops(data) if data.options.relaxes else _stated_flops(data), solver.search_flops(data)
+    tables, own = tables_of(data, max_iterations=0), solver.search_flops(data)
+    shared = _flops(data, tables) if data.options.relaxes else {Step.CALL: _stated_flops(tables)}
     flops = {step: shared.get(step, 0) + own.get(step, 0) for step in Step}
     return dict(zip(STANDARD_MEASURES, (*solver.counted_steps(data), flops), strict=True))
 
@@ -45,17 +46,16 @@ def most_for_any_input(step_costs: Mapping[Step, Ints], data: SolverData, cap: i
     )
 
 
-def _stated_flops(data: SolverData) -> StepCosts:
+def _stated_flops(tables: Tables) -> int:
     """Of reading theta, and of working out the first move."""
-    fields = tables_of(data, max_iterations=0).fields
+    fields = tables.fields
     n_theta, n_moves = fields["stated.n_theta"], fields["stated.n_moves"]
     moves = 2 * len(fields["stated.moves.term"]) + n_moves
-    return {Step.CALL: n_theta + 2 * n_theta * (fields["stated.n_facets"] + n_moves) + moves}
+    return int(n_theta + 2 * n_theta * (fields["stated.n_facets"] + n_moves) + moves)
 
 
-def _flops(data: SolverData) -> StepCosts:
+def _flops(data: SolverData, tables: Tables) -> StepCosts:
     """Additions, multiplications, divisions and square roots as the C writes them, with a step's optional ones."""
-    tables = tables_of(data, max_iterations=0)
     fields, strip = tables.fields, tables.capacities.get("STRIP")
     n, free, binaries, affine = fields["n_x"], fields["n_free"], fields["n_binaries"], 2 * fields["stated.n_theta"]
     entries = np.count_nonzero(data.geometry.rows, axis=1).clip(min=1)  # the tables give an empty row one entry
@@ -71,7 +71,7 @@ def _flops(data: SolverData) -> StepCosts:
     results = 2 * len(fields["hessian.term"]) + (3 + fields["shifted"]) * variables
     scan = 2 * entries + 1 + (np.arange(len(entries)) < fields["n_ranges"])
     return {
-        Step.CALL: _stated_flops(data)[Step.CALL] + affine * n_affine + limits + results,
+        Step.CALL: _stated_flops(tables) + affine * n_affine + limits + results,
         Step.COLD_START: affine * (len(data.geometry.minimiser) + fields["n_start"]) + binaries,
         Step.SCAN_ROW: scan,
         Step.PROJECT: (2 * entries - 1) * free + entries * (_strips(free, n) + 2),  # with the row's excess

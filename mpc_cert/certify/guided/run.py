@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.certificate import Certificate, Witness
+from mpc_cert.certify.certificate import Certificate
 from mpc_cert.certify.guard import widened_guard
 from mpc_cert.certify.guided.counting import Cell, cells_of, count, programs_of, tree_of
 from mpc_cert.certify.guided.making import guided_data
@@ -84,11 +84,10 @@ def prove_guided(
         journal.close()
     except OutOfTimeError:
         tree = Tree.all_open(len(slices.origins), slices.dimension, len(names))
-    witnesses = zip(names, worst_seen.counts.tolist(), worst_seen.thetas.tolist(), strict=True)
     certificate = Certificate(
         data=data,
         tree=tree,
-        witnesses={name: Witness(count, tuple(theta)) for name, count, theta in witnesses},
+        witnesses=worst_seen.witnesses(names),
         method="bound",
         gap=gap,
         sampled=int(costs[:, ITERATIONS].max(initial=0)),

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
-from mpc_cert.certify.certificate import Certificate, Witness
+from mpc_cert.certify.certificate import Certificate
 from mpc_cert.certify.integer.cells import Cell, Refined, Refining, cells_of, kernel_problem, one_region, tree_of
 from mpc_cert.certify.schedule.journal import Journal, OutOfTimeError
 from mpc_cert.certify.slices import Slices, is_too_wide, slices_of
@@ -50,11 +50,10 @@ def prove_integer(
         journal.close()
     except OutOfTimeError:
         tree = Tree.all_open(len(proof.slices.origins), proof.slices.dimension, len(proof.measures))
-    witnesses = zip(proof.measures, proof.seen.counts.tolist(), proof.seen.thetas.tolist(), strict=True)
     certificate = Certificate(
         data=data,
         tree=tree,
-        witnesses={name: Witness(count, tuple(theta)) for name, count, theta in witnesses},
+        witnesses=proof.seen.witnesses(proof.measures),
         method="bound",
         gap=gap,
         sampled=int(proof.costs[:, ITERATIONS].max()),
@@ -92,7 +91,7 @@ class _Proof:
         samples = data.problem.parameters.sample(_SAMPLES, self._rng)
         affordable = max(int(_SEARCH_FLOPS / self._costs_at(samples[:4])[:, FLOPS].mean()), 4)
         self.costs, self.sampled = finished_runs(self._solver, data, samples[:affordable])
-        self.seen = WorstSeen(self.costs.max(axis=0), self.sampled[self.costs.argmax(axis=0)])
+        self.seen = WorstSeen.among(self.costs, self.sampled)
         self.search(self.sampled)
 
     def search(self, starts: Floats) -> None:

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from mpc_cert.arrays import Floats, Ints
+from mpc_cert.certify.certificate import Witness
 from mpc_cert.certify.kernel.engine import vertices_of
 from mpc_cert.certify.slices import Slices
 from mpc_cert.certify.tree import Tree
@@ -31,6 +32,15 @@ class WorstSeen:
 
     counts: Ints
     thetas: Floats
+
+    @staticmethod
+    def among(counts: Ints, thetas: Floats) -> "WorstSeen":
+        """Of runs that are given as one row of counts for each theta."""
+        return WorstSeen(counts.max(axis=0), thetas[counts.argmax(axis=0)])
+
+    def witnesses(self, measures: Iterable[str]) -> dict[str, Witness]:
+        seen = zip(measures, self.counts.tolist(), self.thetas.tolist(), strict=True)
+        return {name: Witness(count, tuple(theta)) for name, count, theta in seen}
 
     def including(self, counts: Ints, thetas: Floats) -> "WorstSeen":
         """With more runs, given as one row of counts for each theta."""
@@ -59,7 +69,7 @@ def first_witnesses(
 ) -> WorstSeen:
     """A high first witness lets most regions pass without being refined."""
     evaluations = int(min(max(SEARCH_FLOPS / costs[:, FLOPS].max(), 100), costs[:, ITERATIONS].max() ** 2 / 8 + 100))
-    worst_seen = WorstSeen(costs.max(axis=0), samples[costs.argmax(axis=0)])
+    worst_seen = WorstSeen.among(costs, samples)
     return worst_seen.including(*_climbed(solver, data, samples, costs, evaluations, lead))
 
 

@@ -92,14 +92,14 @@ def rules_of(problem: Problem, options: SolverOptions, levels: Levels) -> Rules:
 def _n_narrowed(levels: Levels, rows: list[_Row], links: Sequence[Mapping[int, Ints]]) -> int:
     """The levels up to the last that may lose a value before the search. Leaving out any other is safe."""
     stays = np.arange(levels.binary.shape[1]) < levels.count[:, None]
-    for row in rows:
-        for _, _, own, rest in (test for test in _tests_of(row) if test[0] < 0):
-            stays[row.levels[own]] &= row.shares[own] + rest <= row.tightest
-    is_tested = [row.levels[test[2]] for row in rows for test in _tests_of(row) if test[0] < 0]
+    early = [(row, own, rest) for row in rows for level, _, own, rest in _tests_of(row) if level < 0]
+    for row, own, rest in early:
+        stays[row.levels[own]] &= row.shares[own] + rest <= row.tightest
+    tested = [row.levels[own] for row, own, _ in early]
     for later, each in enumerate(links):
         for earlier, masks in each.items():
             stays[later] &= (masks[stays[earlier], None] >> np.arange(stays.shape[1]) & 1).any(axis=0)
-    return 1 + max([-1, *is_tested, *np.flatnonzero(stays.sum(axis=1) < levels.count).tolist()])
+    return 1 + max([-1, *tested, *np.flatnonzero(stays.sum(axis=1) < levels.count).tolist()])
 
 
 def blurred_sizes(problem: Problem, options: SolverOptions) -> Floats:

@@ -16,14 +16,14 @@ from mpc_cert.solver.tables import sparse_tables
 
 _AXES_FOR_ONE_SWEEP = 3
 _INDICES = ("link_from", "share_level", "first_test", "test_row", "test_start", "test_share")
-_MOST_ROWS = 2**15
+_MOST_TERMS = 2**16 - 1
 
 
 def own_tables(data: SolverData) -> dict[str, Any]:
     levels, rules, squares = part_of(data.own, Levels), part_of(data.own, Rules), part_of(data.own, Squares)
-    if max(len(rules.share), len(rules.test_row), 2 * len(rules.limit)) >= 2 * _MOST_ROWS:
+    if max(len(rules.share), len(rules.test_row), 2 * len(rules.limit)) > _MOST_TERMS:
         raise InputError(
-            f"the integer solver takes rows with up to {2 * _MOST_ROWS - 1:,} terms in all, and this problem has more; "
+            f"the integer solver takes rows with up to {_MOST_TERMS:,} terms in all, and this problem has more; "
             "shorten the horizon, or use --solver fast"
         )
     hessian = squares.factor.T @ squares.factor
